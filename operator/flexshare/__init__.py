@@ -1,0 +1,1 @@
+"""FlexShare decides which services share a function instance, its CPU, and whose traffic goes first."""

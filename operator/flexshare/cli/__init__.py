@@ -1,0 +1,1 @@
+"""The `flexshare` command, which is also `kubectl flexshare`."""

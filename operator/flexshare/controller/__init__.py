@@ -1,0 +1,1 @@
+"""The running operator: watches, the loop of each PoP, writes and metrics."""

@@ -1,0 +1,108 @@
+"""The table that an instance obeys: its speed, and each service's port, classes and next hops."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, Self
+
+TABLE_PATH = "/etc/flexshare/priority-classes.json"
+# Answers GET /table with {"version": ...}, the table in force; also /healthz and /metrics.
+ADMIN_PORT = 19900
+SERVICE_PORTS = range(20000, 20800)
+
+
+@dataclass(frozen=True, slots=True)
+class PriorityClass:
+    priority: int
+    fraction: float
+
+
+@dataclass(frozen=True, slots=True)
+class NextHop:
+    """`fraction` calls go to this port of the service's host for each flow handled here."""
+
+    function: str
+    port: int
+    fraction: float
+
+
+@dataclass(frozen=True, slots=True)
+class ServiceEntry:
+    namespace: str
+    name: str
+    # The port of this pod on which the service's flows arrive.
+    port: int
+    classes: tuple[PriorityClass, ...]
+    # The DNS name behind which all of the service's functions are reached.
+    host: str = ""
+    next_hops: tuple[NextHop, ...] = ()
+    # Whether the service's flows enter at this function, and the mean visits here for each flow that enters.
+    entry: bool = False
+    visits: float = 1.0
+    # The service's address leads elsewhere now: serve what still comes, and close each connection after it.
+    draining: bool = False
+
+    @classmethod
+    def from_json(cls, entry: dict[str, Any]) -> Self:
+        return cls(
+            namespace=entry["namespace"],
+            name=entry["name"],
+            port=entry["port"],
+            classes=tuple(PriorityClass(c["priority"], c["fraction"]) for c in entry["classes"]),
+            host=entry.get("host", ""),
+            next_hops=tuple(NextHop(h["function"], h["port"], h["fraction"]) for h in entry.get("next", ())),
+            entry=entry.get("entry", False),
+            visits=entry.get("visits", 1.0),
+            draining=entry.get("draining", False),
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "namespace": self.namespace,
+            "name": self.name,
+            "port": self.port,
+            "classes": [{"priority": c.priority, "fraction": c.fraction} for c in self.classes],
+            "host": self.host,
+            "next": [{"function": h.function, "port": h.port, "fraction": h.fraction} for h in self.next_hops],
+            "entry": self.entry,
+            "visits": self.visits,
+            "draining": self.draining,
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    version: str
+    pop: str
+    function: str
+    # μ(m), in cores.
+    cpu: float
+    # Core-seconds.
+    cpu_per_flow: float
+    queueing: str
+    services: tuple[ServiceEntry, ...]
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Fields that this release does not know are ignored, so a pod outlives an upgrade of the operator."""
+        table = json.loads(text)
+        return cls(
+            version=table["version"],
+            pop=table["pop"],
+            function=table["function"],
+            cpu=table["cpu"],
+            cpu_per_flow=table["cpuPerFlow"],
+            queueing=table["queueing"],
+            services=tuple(ServiceEntry.from_json(entry) for entry in table["services"]),
+        )
+
+    def dump(self) -> str:
+        table = {
+            "version": self.version,
+            "pop": self.pop,
+            "function": self.function,
+            "cpu": self.cpu,
+            "cpuPerFlow": self.cpu_per_flow,
+            "queueing": self.queueing,
+            "services": [entry.to_json() for entry in self.services],
+        }
+        return json.dumps(table, separators=(",", ":"))

@@ -1,0 +1,1 @@
+"""From resources to a plan: the one path that the operator and the command both take."""

@@ -1,0 +1,1 @@
+"""From a plan to Kubernetes objects and status, with no I/O."""
