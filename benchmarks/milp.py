@@ -12,8 +12,8 @@ from scipy.sparse import coo_array
 Terms = Mapping[int, float]
 Point = NDArray[np.float64]
 
-# Neighbouring tangents lie this factor apart in their distance from the pole, which leaves an error near 1%.
-TANGENT_SPACING = 1.22
+# Neighbouring tangents lie this factor apart in their distance from the pole, which leaves an error below 0.5%.
+TANGENT_SPACING = 1.15
 CURVE_TOLERANCE = 2e-6
 
 
@@ -53,11 +53,11 @@ class Program:
     def minimise(self, gap: float) -> Point | None:
         """A point that costs at most 1 + `gap` times the least, or None when there is no feasible one."""
         best, best_cost = None, math.inf
-        while (relaxed := self._solve(None, gap / 2, best_cost * (1 - gap))) is not None:
+        while (relaxed := self._solve(None, gap / 4, best_cost * (1 - gap))) is not None:
             point = self._tighten(relaxed)
             if point is not None and point @ self.costs < best_cost:
                 best, best_cost = point, float(point @ self.costs)
-            if best_cost * (1 - gap / 2) <= relaxed @ self.costs:
+            if best_cost * (1 - gap * 3 / 4) <= relaxed @ self.costs:
                 break
         return best
 
@@ -89,7 +89,7 @@ class Program:
                 np.where(self.binary, 0.0 if switches is None else switches, 0.0),
                 np.where(self.binary, 1.0 if switches is None else switches, np.inf),
             ),
-            options={"mip_rel_gap": gap},
+            options={"mip_rel_gap": gap, "presolve": False},
         )
         if result.status not in (0, 2):
             raise RuntimeError(f"HiGHS found neither an optimum nor that there is none: {result.message}")

@@ -22,11 +22,11 @@ class Optimum:
 
 
 def optimum(problem: Problem) -> float:
-    """The least cost of running every service, to within 0.05%."""
+    """The least cost of running every service, to within 0.1%."""
     return optimal_plan(problem).cost
 
 
-def optimal_plan(problem: Problem, gap: float = 5e-4) -> Optimum:
+def optimal_plan(problem: Problem, gap: float = 1e-3) -> Optimum:
     """The least cost and its VMs for each function. Raises ValueError when the services cannot all run unsplit."""
     if problem.priorities is Priorities.PER_SERVICE or problem.pool.delays:
         raise ValueError("the optimum is known for PerVNF and PerFlow, with one network delay for the whole pool")
