@@ -1,0 +1,77 @@
+"""VNFInstance: one active VM in the plan. Only the operator writes it."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from flexshare.api.schema import AnyObject, DnsLabel, Model, ObjectName, Status, documented, rules
+from flexshare.api.units import Cpu
+from flexshare.planner.model import Vm
+
+
+class ClassSpec(Model):
+    priority: int
+    """Higher is served first; equal values share one FIFO queue."""
+    fraction: float = Field(ge=0, le=1)
+    """The part of the service's flows here that has this priority."""
+
+
+class UseSpec(Model):
+    namespace: DnsLabel
+    """The NetworkService's namespace."""
+    name: ObjectName
+    """Its name."""
+    share: float = Field(1.0, ge=0, le=1)
+    """The part of the service's flows at this function that comes here."""
+    classes: list[ClassSpec]
+    """Its priorities. There are several only under PerFlow."""
+
+
+_VM_RULE = "vm must be its vmGroup's name, a dash and a number"
+_IDENTITY = " && ".join(f"self.{field} == oldSelf.{field}" for field in ("pop", "function", "vmGroup", "vm"))
+
+
+class InstanceSpec(Model, json_schema_extra=rules((_IDENTITY, "pop, function, vmGroup and vm cannot change"))):
+    """One function on one VM, with its CPU and the priorities of the services that share it."""
+
+    pop: ObjectName
+    """The PointOfPresence."""
+    function: ObjectName
+    """The NetworkFunction."""
+    vm_group: DnsLabel
+    """The VM's group."""
+    vm: str = Field(pattern=r"^[-a-z0-9]+-(0|[1-9][0-9]{0,8})$", max_length=73)
+    """The VM, as GROUP-NUMBER."""
+    cpu: Cpu
+    """The CPU request and limit of the pod's first container."""
+    services: list[UseSpec] = []
+    """The services that share the instance."""
+    basis: str = ""
+    """A digest of what the planner decided this on. While it matches, the instance is left alone."""
+    definition: AnyObject | None = None
+    """The NetworkFunction's spec in force, which outlives its deletion or an edit that cannot be met."""
+
+    @model_validator(mode="after")
+    def _vm_is_in_its_group(self) -> Self:
+        if parse_vm(self.vm).group != self.vm_group:
+            raise ValueError(_VM_RULE)
+        return self
+
+
+def parse_vm(name: str) -> Vm:
+    group, _, number = name.rpartition("-")
+    return Vm(group, int(number))
+
+
+@documented
+class InstanceStatus(Status, total=False):
+    """How the instance runs. Condition: `Ready`."""
+
+    pod: str
+    """The pod that serves it."""
+    services: int
+    """How many services share it."""
+    utilisation: float
+    """The planned load over its CPU."""
+    cost: float
+    """Its cost per hour."""

@@ -1,0 +1,163 @@
+"""NetworkService: a tenant's graph of functions, with its traffic rate and delay target."""
+
+from typing import Literal, NotRequired, Self
+
+from pydantic import Field, model_validator
+from typing_extensions import TypedDict
+
+from flexshare.api.schema import (
+    AnyObject,
+    DnsLabel,
+    Model,
+    ObjectName,
+    Rate,
+    Status,
+    documented,
+    keyed_by,
+    require_unique,
+    rules,
+)
+from flexshare.api.units import PositiveDuration
+
+MAX_FUNCTIONS = 64
+MAX_LINKS = 256
+
+
+class PopRef(Model):
+    name: ObjectName
+    """The PointOfPresence's name."""
+    namespace: DnsLabel | None = None
+    """Its namespace, if not the service's own."""
+
+
+class FunctionUse(Model):
+    name: ObjectName
+    """A NetworkFunction in the PoP's namespace."""
+    isolated: bool = False
+    """Share no instance of this function with another service."""
+    arrival_rate: Rate | None = None
+    """Flows a second at this function alone, in place of the rate that the links give."""
+
+
+class LinkSpec(Model):
+    source: ObjectName = Field(alias="from")
+    """The calling function."""
+    target: ObjectName = Field(alias="to")
+    """The called function."""
+    fraction: float = Field(1.0, ge=0, le=1e6)
+    """How many flows go to `to` for each flow that `from` handles. It may exceed 1."""
+
+
+_RANGE_RULE = "minRate must not exceed maxRate"
+
+
+class AutoscaleSpec(Model, json_schema_extra=rules(("double(self.minRate) <= double(self.maxRate)", _RANGE_RULE))):
+    min_rate: Rate
+    """The least rate to plan for."""
+    max_rate: Rate
+    """The greatest rate to plan for."""
+    headroom: float = Field(0.2, ge=0, le=10)
+    """The fraction added to the measured rate."""
+
+    def clamp(self, rate: float) -> float:
+        return min(max(rate, self.min_rate), self.max_rate)
+
+    @model_validator(mode="after")
+    def _range_is_not_empty(self) -> Self:
+        if self.min_rate > self.max_rate:
+            raise ValueError(_RANGE_RULE)
+        return self
+
+
+def _link_end_rule(end: str) -> tuple[str, str]:
+    return (
+        f"!has(self.links) || self.links.all(link, self.functions.exists(f, f.name == link.{end}))",
+        f"links: a link's `{end}` names a function that is not in functions",
+    )
+
+
+class ServiceSpec(Model, json_schema_extra=rules(_link_end_rule("from"), _link_end_rule("to"))):
+    """A graph of network functions, with the traffic that it carries and the mean delay that it needs."""
+
+    pop_ref: PopRef
+    """The PoP that runs the service."""
+    max_delay: PositiveDuration
+    """The target for the mean delay, as in `1.1ms`."""
+    arrival_rate: Rate
+    """Flows a second that enter at the first function."""
+    delay_metric: Literal["EveryFunction", "AverageFlow"] = "EveryFunction"
+    """`EveryFunction` counts each function at least once; `AverageFlow` weighs it by how often a flow visits it."""
+    functions: list[FunctionUse] = Field(min_length=1, max_length=MAX_FUNCTIONS, json_schema_extra=keyed_by("name"))
+    """The functions, each listed once. Flows enter at the first."""
+    links: list[LinkSpec] = Field([], max_length=MAX_LINKS)
+    """The calls between functions. Without any, the functions form a chain in their listed order."""
+    pinned: bool = False
+    """Never move this service's traffic to save cost or to make room for another."""
+    autoscale: AutoscaleSpec | None = None
+    """Plan for the measured rate, starting from `arrivalRate`. The PoP must name a Prometheus."""
+
+    @model_validator(mode="after")
+    def _links_join_listed_functions(self) -> Self:
+        names = [function.name for function in self.functions]
+        require_unique("functions", names)
+        for index, link in enumerate(self.links):
+            for end, name in (("from", link.source), ("to", link.target)):
+                if name not in names:
+                    raise ValueError(f"links[{index}].{end}: {name!r} is not in functions")
+        return self
+
+
+@documented
+class Placement(TypedDict):
+    name: str
+    """The VNFInstance."""
+    vm: str
+    """Its VM."""
+    share: float
+    """The part of the service's flows at this function that it takes."""
+
+
+@documented
+class HopStatus(TypedDict):
+    name: str
+    """The function."""
+    address: NotRequired[str]
+    """The host and port that lead to its instances, wherever they move."""
+    sojournTime: str
+    """The expected time of one visit."""
+    instances: list[Placement]
+    """Where it runs."""
+
+
+@documented
+class AdmittedVersion(TypedDict):
+    generation: int
+    """The generation of that spec."""
+    arrivalRate: float
+    """The rate that it is sized for."""
+    spec: AnyObject
+    """The spec."""
+
+
+@documented
+class AutoscaleStatus(TypedDict):
+    desiredRate: float
+    """The measured rate plus headroom, within the spec's range. `admitted.arrivalRate` follows it where it fits."""
+
+
+@documented
+class ServiceStatus(Status, total=False):
+    """What the service gets. Conditions: `Admitted`, `Ready`, and `Autoscaling` where it applies."""
+
+    expectedDelay: str
+    """The mean delay that the model predicts."""
+    cost: float
+    """The service's part of the PoP's cost per hour."""
+    endpoint: str
+    """The URL of the service's entry."""
+    functions: list[HopStatus]
+    """Where each function runs."""
+    admitted: AdmittedVersion
+    """The version that runs. It keeps running when an edit cannot be met."""
+    autoscale: AutoscaleStatus
+    """The rate that measured load asks for."""

@@ -1,0 +1,106 @@
+"""The decision for one PoP: plan with the owner's terms, and step back from an edit that would evict a service."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from flexshare.api.resource import Key
+from flexshare.decision.demand import Demand
+from flexshare.decision.problem import build_problem
+from flexshare.decision.screening import Candidate, screen
+from flexshare.decision.site import Site
+from flexshare.decision.terms import Terms, hold_functions, hold_pop, written_terms
+from flexshare.planner.model import Outcome, Plan, Problem, Refusal, Vm
+
+# Takes a problem and whether it is frozen. The operator passes one that runs in another process.
+Solver = Callable[[Problem, bool], Plan]
+
+
+@dataclass(frozen=True, slots=True)
+class Circumstances:
+    """What only a running operator knows. Without them the plan is the one that the PoP settles on."""
+
+    unavailable: frozenset[Vm] = frozenset()
+    max_moves: int | None = None
+    desired_rates: Mapping[Key, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """A service with both `running` and a `refusal` runs as it was last admitted."""
+
+    running: Demand | None
+    outcome: Outcome | None
+    refusal: Refusal | None
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    terms: Terms
+    problem: Problem
+    plan: Plan
+    verdicts: Mapping[Key, Verdict]
+    # How many running services the specs as written would evict, where they were held back for that.
+    spared: int = 0
+
+
+def solve(problem: Problem, frozen: bool, progress: Callable[[int, int], None] | None = None) -> Plan:
+    # Imported here so that a process which hands planning to another never loads scipy.
+    from flexshare.planner import planning
+
+    return planning.assess_running(problem) if frozen else planning.plan(problem, progress)
+
+
+def decide(site: Site, circumstances: Circumstances | None = None, solver: Solver = solve) -> Decision | None:
+    """None when the PoP has never had a valid spec."""
+    circumstances = circumstances or Circumstances()
+    written = written_terms(site)
+    if written is None:
+        return None
+    if written.pop.paused:
+        frozen = hold_pop(hold_functions(written, site, written.functions), site)
+        return _attempt(site, frozen, circumstances, frozenset(), solver)[0]
+    best, evicted = _attempt(site, written, circumstances, circumstances.unavailable, solver)
+    if evicted and circumstances.unavailable:
+        # A VM that fails for now is still better than none.
+        best, evicted = _attempt(site, written, circumstances, frozenset(), solver)
+    if not evicted or written.pop.evict_to_fit:
+        return best
+    fewest = len(evicted)
+    for terms in _retreats(site, written, evicted):
+        decision, still_evicted = _attempt(site, terms, circumstances, frozenset(), solver)
+        if len(still_evicted) < fewest:
+            fewest = len(still_evicted)
+            best = Decision(terms, decision.problem, decision.plan, decision.verdicts, len(evicted) - fewest)
+        if not fewest:
+            break
+    return best
+
+
+def _retreats(site: Site, written: Terms, evicted: list[Demand]) -> Iterator[Terms]:
+    """Older terms to try, those that hold back least first."""
+    near = hold_functions(written, site, {name for demand in evicted for name in demand.graph.visits})
+    every = hold_functions(written, site, written.functions)
+    tried = [written]
+    for terms in (near, hold_pop(written, site), every, hold_pop(every, site)):
+        if terms not in tried:
+            tried.append(terms)
+            yield terms
+
+
+def _attempt(
+    site: Site, terms: Terms, circumstances: Circumstances, unavailable: frozenset[Vm], solver: Solver
+) -> tuple[Decision, list[Demand]]:
+    candidates = screen(site, terms, circumstances.desired_rates)
+    problem = build_problem(site, terms, candidates.values(), unavailable, circumstances.max_moves)
+    plan = solver(problem, terms.pop.paused)
+    verdicts = {key: _verdict(str(key), candidate, plan) for key, candidate in candidates.items()}
+    evicted = [c.previous for key, c in candidates.items() if c.previous and not verdicts[key].running]
+    return Decision(terms, problem, plan, verdicts), evicted
+
+
+def _verdict(key: str, candidate: Candidate, plan: Plan) -> Verdict:
+    refusal = candidate.refusal or plan.refusals.get(key)
+    outcome = plan.outcomes.get(key)
+    if outcome is None:
+        return Verdict(None, None, refusal or Refusal("PoPPaused", "an instance is missing, and the PoP is paused"))
+    return Verdict(candidate.previous if refusal else candidate.wanted, outcome, refusal)

@@ -1,0 +1,78 @@
+"""One version of a service, at the rate that it is planned for, in the planner's terms."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+from flexshare.api.resource import Key, NetworkService, parse_spec
+from flexshare.api.schema import Json
+from flexshare.api.service import ServiceSpec
+from flexshare.decision.graph import Graph, InvalidGraphError, solve_graph
+from flexshare.planner.model import Hop, Link, Refusal, Service
+
+# Upper estimates of a table entry's JSON: its fixed part with a few classes and its host, and each next hop.
+_ENTRY_BYTES, _NEXT_HOP_BYTES, _SLOT_BYTES = 400, 64, 512
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Demand:
+    raw_spec: Json
+    spec: ServiceSpec
+    arrival_rate: float
+    graph: Graph
+    service: Service
+
+
+def wanted_demand(service: NetworkService, desired_rate: float | None = None) -> Demand | Refusal:
+    """What the spec asks for. An autoscaled service starts at its `arrivalRate`, until there is a measurement."""
+    spec = service.spec
+    if spec is None:
+        return Refusal("InvalidSpec", "; ".join(service.errors[:5]))
+    rate = spec.arrival_rate
+    if spec.autoscale:
+        stored = service.status["autoscale"]["desiredRate"] if "autoscale" in service.status else rate
+        rate = spec.autoscale.clamp(desired_rate or stored)
+    return _demand(service.key, json.dumps(service.raw_spec, sort_keys=True), float(rate))
+
+
+def admitted_demand(service: NetworkService) -> Demand | None:
+    if service.admitted_spec is None or not service.status["admitted"]["arrivalRate"] > 0:
+        return None
+    admitted = service.status["admitted"]
+    demand = _demand(service.key, json.dumps(admitted["spec"], sort_keys=True), float(admitted["arrivalRate"]))
+    return demand if isinstance(demand, Demand) else None
+
+
+@lru_cache(maxsize=8192)
+def _demand(key: Key, spec_text: str, rate: float) -> Demand | Refusal:
+    raw_spec = json.loads(spec_text)
+    spec = parse_spec(ServiceSpec, raw_spec)
+    assert spec is not None
+    try:
+        graph = solve_graph(spec)
+    except InvalidGraphError as error:
+        return Refusal("InvalidGraph", str(error))
+    least_weight = 1.0 if spec.delay_metric == "EveryFunction" else 0.0
+    hops = tuple(
+        Hop(
+            function=use.name,
+            rate=rate * graph.visits[use.name],
+            weight=max(least_weight, graph.visits[use.name]),
+            isolated=use.isolated,
+            slots=_slots(key, graph.calls[use.name]),
+        )
+        for use in spec.functions
+    )
+    links = tuple(
+        Link(source, target, graph.visits[source] * fraction)
+        for source, targets in graph.calls.items()
+        for target, fraction in targets.items()
+    )
+    service = Service(str(key), spec.max_delay, hops, links, tenant=key.namespace, pinned=spec.pinned)
+    return Demand(raw_spec, spec, rate, graph, service)
+
+
+def _slots(key: Key, calls: dict[str, float]) -> int:
+    size = _ENTRY_BYTES + len(str(key)) + sum(_NEXT_HOP_BYTES + len(target) for target in calls)
+    return math.ceil(size / _SLOT_BYTES)

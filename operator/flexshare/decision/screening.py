@@ -1,0 +1,68 @@
+"""Which version of each service the planner gets to see, and why a service is turned away before planning."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from flexshare.api.pop import MAX_SERVICES
+from flexshare.api.resource import Key, NetworkService
+from flexshare.decision.demand import Demand, admitted_demand, wanted_demand
+from flexshare.decision.site import Site
+from flexshare.decision.refusals import function_not_found
+from flexshare.decision.terms import Terms
+from flexshare.planner.model import Refusal, Service
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """`wanted` is None exactly when there is a `refusal`."""
+
+    wanted: Demand | None
+    previous: Demand | None
+    refusal: Refusal | None = None
+
+    def for_planner(self) -> Service | None:
+        if self.previous is None:
+            return self.wanted.service if self.wanted else None
+        return replace((self.wanted or self.previous).service, previous=self.previous.service)
+
+
+def screen(site: Site, terms: Terms, desired_rates: Mapping[Key, float]) -> dict[Key, Candidate]:
+    candidates = {s.key: _screen_one(site, terms, s, desired_rates.get(s.key)) for s in site.services}
+    room = MAX_SERVICES - sum(candidate.previous is not None for candidate in candidates.values())
+    waiting = [key for key, candidate in candidates.items() if candidate.wanted and not candidate.previous]
+    full = Refusal("TooManyServices", f"a PoP takes at most {MAX_SERVICES} services; use another PoP")
+    return candidates | dict.fromkeys(waiting[max(room, 0) :], Candidate(None, None, full))
+
+
+def _screen_one(site: Site, terms: Terms, service: NetworkService, desired_rate: float | None) -> Candidate:
+    previous = admitted_demand(service) if service.admitted_pop == site.pop.key else None
+    if previous and not previous.graph.visits.keys() <= terms.functions.keys():
+        previous = None
+    if not site.allows(terms.pop, service.key.namespace):
+        message = (
+            f"PointOfPresence {site.pop.key} does not serve namespace {service.key.namespace!r}; "
+            "its owner can add it to spec.allowedNamespaces"
+        )
+        return Candidate(None, previous if terms.pop.paused else None, Refusal("NamespaceNotAllowed", message))
+    if service.pop != site.pop.key:
+        return Candidate(None, previous, Refusal("Leaving", f"it waits for PointOfPresence {service.pop}"))
+    wanted = wanted_demand(service, desired_rate)
+    if isinstance(wanted, Refusal):
+        return Candidate(None, previous, wanted)
+    if refusal := _obstacle(site, terms, wanted, unchanged=previous is not None and previous.service == wanted.service):
+        return Candidate(None, previous, refusal)
+    return Candidate(wanted, previous)
+
+
+def _obstacle(site: Site, terms: Terms, wanted: Demand, *, unchanged: bool) -> Refusal | None:
+    for index, name in enumerate(wanted.graph.visits):
+        if name not in site.functions:
+            missing = function_not_found(name, site.pop.key.namespace)
+            return replace(missing, message=f"spec.functions[{index}]: {missing.message}")
+        if name in terms.function_holds and not unchanged:
+            return terms.function_holds[name]
+    if unchanged:
+        return None
+    if terms.pop.paused:
+        return Refusal("PoPPaused", f"PointOfPresence {site.pop.key} is paused; this waits until its owner resumes it")
+    return terms.pop_hold

@@ -1,0 +1,49 @@
+"""A snapshot of everything that one PoP's plan depends on."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from flexshare.api.pop import PopSpec
+from flexshare.api.resource import CustomResource, Key, NetworkFunction, NetworkService, PointOfPresence, VNFInstance
+
+NamespaceLabels = Mapping[str, Mapping[str, str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    pop: PointOfPresence
+    functions: Mapping[str, NetworkFunction]
+    # Those that name this PoP, and those that still run here while they wait for another.
+    services: tuple[NetworkService, ...]
+    instances: tuple[VNFInstance, ...] = ()
+    namespace_labels: NamespaceLabels = field(default_factory=dict)
+
+    def allows(self, spec: PopSpec, namespace: str) -> bool:
+        allowed = spec.allowed_namespaces
+        if allowed.selector is None:
+            return allowed.origin == "All" or namespace == self.pop.key.namespace
+        labels = {**self.namespace_labels.get(namespace, {}), "kubernetes.io/metadata.name": namespace}
+        return allowed.selector.matches(labels)
+
+
+def oldest_first(services: Iterable[NetworkService]) -> tuple[NetworkService, ...]:
+    """By `creationTimestamp`, then as given. One that has none has not been created yet, so it comes last."""
+    return tuple(sorted(services, key=lambda service: service.metadata.get("creationTimestamp") or "~"))
+
+
+def gather_sites(resources: Iterable[CustomResource], namespace_labels: NamespaceLabels) -> dict[Key, Site]:
+    resources = list(resources)
+    functions = [r for r in resources if isinstance(r, NetworkFunction)]
+    services = oldest_first(r for r in resources if isinstance(r, NetworkService))
+    instances = [r for r in resources if isinstance(r, VNFInstance)]
+    return {
+        pop.key: Site(
+            pop,
+            {function.key.name: function for function in functions if function.key.namespace == pop.key.namespace},
+            tuple(service for service in services if pop.key in (service.pop, service.admitted_pop)),
+            tuple(instance for instance in instances if instance.pop == pop.key),
+            namespace_labels,
+        )
+        for pop in resources
+        if isinstance(pop, PointOfPresence)
+    }

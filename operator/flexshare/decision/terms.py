@@ -1,0 +1,81 @@
+"""The owner's terms, a PoP's spec and its functions', either as written or as last accepted."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from flexshare.api.function import FunctionSpec
+from flexshare.api.pop import PopSpec
+from flexshare.api.resource import parse_spec
+from flexshare.api.schema import Json
+from flexshare.decision.refusals import function_not_found, pop_invalid
+from flexshare.decision.site import Site
+from flexshare.planner.model import Refusal
+
+
+class Definition(NamedTuple):
+    raw: Json
+    spec: FunctionSpec
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    pop: PopSpec
+    raw_pop: Json
+    functions: Mapping[str, Definition]
+    # Why the PoP's spec, or a function's, is not the one in force. What runs stays; nothing new may use it.
+    pop_hold: Refusal | None = None
+    function_holds: Mapping[str, Refusal] = field(default_factory=dict)
+
+
+def running_definitions(site: Site) -> dict[str, Definition]:
+    stored = {i.spec.function: i.spec.definition for i in site.instances if i.spec and i.spec.definition}
+    return {name: Definition(raw, spec) for name, raw in stored.items() if (spec := parse_spec(FunctionSpec, raw))}
+
+
+def written_terms(site: Site) -> Terms | None:
+    """The specs as written, with the last accepted one standing in for any that is invalid or deleted."""
+    pop, namespace = site.pop, site.pop.key.namespace
+    functions = running_definitions(site)
+    holds = {name: function_not_found(name, namespace) for name in functions if name not in site.functions}
+    for name, function in site.functions.items():
+        if function.spec:
+            functions[name] = Definition(function.raw_spec, function.spec)
+        else:
+            holds[name] = Refusal("FunctionInvalid", f"NetworkFunction {namespace}/{name} is invalid; ask its owner")
+    if pop.spec:
+        return Terms(pop.spec, pop.raw_spec, functions, None, holds)
+    if pop.accepted_spec:
+        return Terms(pop.accepted_spec, pop.status["acceptedSpec"], functions, pop_invalid(pop.key), holds)
+    return None
+
+
+def hold_functions(terms: Terms, site: Site, names: Iterable[str]) -> Terms:
+    """Go back to the running definition of each of these functions whose edit changes the plan."""
+    wanted = set(names)
+    older = {
+        name: old
+        for name, old in running_definitions(site).items()
+        if name in wanted
+        and (old.spec.cpu_per_flow, old.spec.queueing)
+        != (terms.functions[name].spec.cpu_per_flow, terms.functions[name].spec.queueing)
+    }
+    holds = {
+        name: Refusal("FunctionEditPending", f"an edit of NetworkFunction {name!r} does not fit the PoP; ask its owner")
+        for name in older
+    }
+    return replace(terms, functions={**terms.functions, **older}, function_holds={**terms.function_holds, **holds})
+
+
+def hold_pop(terms: Terms, site: Site) -> Terms:
+    """Go back to the accepted pool and planning rules. Who may use the PoP, and all else, follows the edit."""
+    accepted = site.pop.status.get("acceptedSpec")
+    if accepted is None or site.pop.accepted_spec is None:
+        return terms
+    held = ("vmGroups", "networkDelay", "priorities", "planner")
+    raw = {k: v for k, v in terms.raw_pop.items() if k not in held} | {k: accepted[k] for k in held if k in accepted}
+    spec = parse_spec(PopSpec, raw)
+    if spec is None or spec == terms.pop:
+        return terms
+    hold = Refusal("PoPEditPending", f"an edit of PointOfPresence {site.pop.key} does not fit what runs; ask its owner")
+    return replace(terms, pop=spec, raw_pop=raw, pop_hold=hold)

@@ -1,0 +1,95 @@
+"""The plan's instances as VNFInstances."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from flexshare.api import kinds
+from flexshare.api.instance import parse_vm
+from flexshare.api.pop import VmGroupSpec
+from flexshare.api.resource import Key, PointOfPresence
+from flexshare.api.schema import Json
+from flexshare.api.units import format_cpu
+from flexshare.decision.decide import Decision
+from flexshare.decision.site import Site
+from flexshare.decision.terms import Definition
+from flexshare.manifests import names
+from flexshare.planner.model import Instance, Use
+
+
+@dataclass(frozen=True)
+class PlannedInstance:
+    pop: Key
+    name: str
+    instance: Instance
+    definition: Definition
+    group: VmGroupSpec
+    # Its uses by the services that run; a paused PoP may list others too.
+    uses: dict[Key, Use]
+    # The cores that their flows need on average.
+    load: float
+
+    @property
+    def key(self) -> Key:
+        return Key(self.pop.namespace, self.name)
+
+    @property
+    def cost(self) -> float:
+        return self.group.fixed_cost + self.group.cpu_cost * self.instance.millicores / 1000
+
+    @property
+    def utilisation(self) -> float:
+        return self.load * 1000 / self.instance.millicores
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        function = names.label_value(self.instance.function)
+        return names.pop_labels(self.pop) | {names.FUNCTION_LABEL: function, names.INSTANCE_LABEL: self.name}
+
+    @cached_property
+    def spec(self) -> Json:
+        return {
+            "pop": self.pop.name,
+            "function": self.instance.function,
+            "vmGroup": self.instance.vm.group,
+            "vm": str(self.instance.vm),
+            "cpu": format_cpu(self.instance.millicores),
+            "services": [
+                {
+                    "namespace": key.namespace,
+                    "name": key.name,
+                    "share": use.share,
+                    "classes": [{"priority": c.priority, "fraction": c.fraction} for c in use.classes],
+                }
+                for key, use in self.uses.items()
+            ],
+            "basis": self.instance.basis,
+            "definition": self.definition.raw,
+        }
+
+    def manifest(self, pop: PointOfPresence) -> Json:
+        metadata: Json = {"name": self.name, "namespace": self.pop.namespace, "labels": self.labels}
+        if pop.uid:
+            metadata["ownerReferences"] = names.controlled_by(kinds.POP, pop.key.name, pop.uid)
+        return {"apiVersion": kinds.API_VERSION, "kind": kinds.INSTANCE.name, "metadata": metadata, "spec": self.spec}
+
+
+def planned_instances(site: Site, decision: Decision) -> list[PlannedInstance]:
+    """An instance that stays on its VM keeps its name."""
+    existing = {(i.spec.function, parse_vm(i.spec.vm)): i.key.name for i in site.instances if i.spec}
+    groups = {group.name: group for group in decision.terms.pop.vm_groups}
+    running = {str(key): (key, v.running) for key, v in decision.verdicts.items() if v.running}
+    planned = []
+    for instance in decision.plan.instances:
+        function, definition = instance.function, decision.terms.functions.get(instance.function)
+        if definition is None or instance.vm.group not in groups:
+            continue
+        uses, rate = {}, 0.0
+        for use in instance.uses:
+            if use.service in running and function in running[use.service][1].graph.visits:
+                key, demand = running[use.service]
+                uses[key] = use
+                rate += use.share * demand.arrival_rate * demand.graph.visits[function]
+        name = existing.get((function, instance.vm)) or names.instance_name(site.pop.key.name, function, instance.vm)
+        load = rate * definition.spec.cpu_per_flow
+        planned.append(PlannedInstance(site.pop.key, name, instance, definition, groups[instance.vm.group], uses, load))
+    return planned

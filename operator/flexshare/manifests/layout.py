@@ -1,0 +1,49 @@
+"""A decision with its names and ports: all that follows from the plan alone."""
+
+from dataclasses import dataclass
+from itertools import count
+
+from flexshare.api.resource import Key, NetworkService
+from flexshare.decision.decide import Decision
+from flexshare.decision.demand import Demand
+from flexshare.decision.site import Site
+from flexshare.manifests.instances import PlannedInstance, planned_instances
+
+ENTRY_PORT = 80
+_FIRST_FUNCTION_PORT = 8001
+
+
+@dataclass(frozen=True, slots=True)
+class PlacedService:
+    demand: Demand
+    # For each function, the port of the service's address that leads to it, and the instances behind that.
+    ports: dict[str, int]
+    instances: dict[str, list[PlannedInstance]]
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    decision: Decision
+    instances: list[PlannedInstance]
+    services: dict[Key, PlacedService]
+
+
+def lay_out(site: Site, decision: Decision) -> Layout:
+    instances = planned_instances(site, decision)
+    services = {
+        service.key: PlacedService(demand, _ports(service, demand), {name: [] for name in demand.graph.visits})
+        for service in site.services
+        if (demand := decision.verdicts[service.key].running)
+    }
+    for planned in instances:
+        for key in planned.uses:
+            services[key].instances[planned.instance.function].append(planned)
+    return Layout(decision, instances, services)
+
+
+def _ports(service: NetworkService, demand: Demand) -> dict[str, int]:
+    """A function keeps the port that the status has published for it."""
+    published = {hop["name"]: hop.get("address", "").rpartition(":")[2] for hop in service.status.get("functions", ())}
+    kept = {name: int(port) for name, port in published.items() if port.isdecimal()}
+    free = (port for port in count(_FIRST_FUNCTION_PORT) if port not in kept.values())
+    return {name: kept.get(name) or next(free) for name in demand.graph.visits}

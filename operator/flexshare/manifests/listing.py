@@ -1,0 +1,56 @@
+"""A whole plan with no cluster: the input with its status, and the VNFInstances."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from flexshare.api.resource import CustomResource, Key, NetworkFunction, NetworkService, PointOfPresence, VNFInstance
+from flexshare.api.schema import Json
+from flexshare.decision.decide import Solver, decide, solve
+from flexshare.decision.refusals import pop_invalid, pop_not_found
+from flexshare.decision.site import NamespaceLabels, Site, gather_sites
+from flexshare.manifests.conditions import NOT_DEPLOYED
+from flexshare.manifests.layout import Layout, lay_out
+from flexshare.manifests.service_status import refused_status, service_status
+from flexshare.manifests.status import function_status, instance_status, pop_status
+
+
+@dataclass(frozen=True, slots=True)
+class Listing:
+    items: list[Json]
+    sites: Mapping[Key, Site]
+    # For each PoP that has a valid spec.
+    layouts: Mapping[Key, Layout]
+
+
+def plan_listing(
+    resources: Sequence[CustomResource], namespace_labels: NamespaceLabels, solver: Solver = solve
+) -> Listing:
+    sites = gather_sites(resources, namespace_labels)
+    layouts = {key: lay_out(site, decision) for key, site in sites.items() if (decision := decide(site, None, solver))}
+    items = [
+        resource.body | {"status": _status(resource, sites, layouts)}
+        for resource in resources
+        if not isinstance(resource, VNFInstance)
+    ]
+    for key, layout in layouts.items():
+        for planned in layout.instances:
+            manifest = planned.manifest(sites[key].pop)
+            items.append(manifest | {"status": instance_status(VNFInstance(manifest), planned, NOT_DEPLOYED)})
+    return Listing(items, sites, layouts)
+
+
+def _status(
+    resource: PointOfPresence | NetworkFunction | NetworkService,
+    sites: Mapping[Key, Site],
+    layouts: Mapping[Key, Layout],
+) -> Mapping[str, object]:
+    if isinstance(resource, PointOfPresence):
+        layout = layouts.get(resource.key)
+        return pop_status(resource, layout.decision if layout else None, NOT_DEPLOYED)
+    if isinstance(resource, NetworkFunction):
+        near = [layout.decision for key, layout in layouts.items() if key.namespace == resource.key.namespace]
+        return function_status(resource, near)
+    if resource.pop in layouts:
+        return service_status(resource, layouts[resource.pop], NOT_DEPLOYED)
+    refusal = pop_invalid(resource.pop) if resource.pop in sites else pop_not_found(resource.pop)
+    return refused_status(resource, refusal, runs_elsewhere=resource.admitted_pop in layouts)

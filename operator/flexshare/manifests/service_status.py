@@ -1,0 +1,80 @@
+"""A NetworkService's status. Its tenant reads it, so it names no other service."""
+
+from flexshare.api.resource import NetworkService
+from flexshare.api.service import HopStatus, ServiceStatus
+from flexshare.api.units import format_duration
+from flexshare.manifests import names
+from flexshare.manifests.conditions import State, conditions
+from flexshare.manifests.layout import Layout, PlacedService
+from flexshare.manifests.status import rounded
+from flexshare.planner.model import Outcome, Refusal, Visit
+
+
+def service_status(
+    service: NetworkService,
+    layout: Layout,
+    ready: State,
+    now: float | None = None,
+    autoscaling: tuple[State, float] | None = None,
+) -> ServiceStatus:
+    verdict = layout.decision.verdicts[service.key]
+    refusal, placed = verdict.refusal, layout.services.get(service.key)
+    if refusal and refusal.reason == "PoolExhausted" and layout.decision.problem.pool.unavailable:
+        refusal = Refusal(refusal.reason, f"{refusal.message} (some VMs are out of use, as the cluster has no room)")
+    if placed is None or verdict.outcome is None:
+        assert refusal is not None
+        return refused_status(service, refusal, now, runs_elsewhere=service.admitted_pop not in (None, service.pop))
+
+    demand, generation = placed.demand, service.generation
+    admitted = State(True, "Admitted", "the plan meets its delay target")
+    if refusal:
+        generation = service.status["admitted"]["generation"]
+        note = f"The version last admitted (generation {generation}, {demand.arrival_rate:g} flows/s) keeps running"
+        admitted = State(False, refusal.reason, f"{refusal.message.rstrip('.')}. {note}")
+        ready = State(True, "PreviousVersionRunning", note) if ready.holds else ready
+    states = {"Admitted": admitted, "Ready": ready} | ({"Autoscaling": autoscaling[0]} if autoscaling else {})
+    status = ServiceStatus(
+        observedGeneration=service.generation,
+        conditions=conditions(service, states, now),
+        expectedDelay=format_duration(verdict.outcome.delay),
+        cost=rounded(verdict.outcome.cost),
+        endpoint=f"http://{names.address_host(service.key)}/",
+        functions=_hops(names.address_host(service.key), placed, verdict.outcome),
+        admitted={"generation": generation, "arrivalRate": demand.arrival_rate, "spec": demand.raw_spec},
+    )
+    if autoscaling:
+        status["autoscale"] = {"desiredRate": autoscaling[1]}
+    elif "autoscale" in service.status and demand.spec.autoscale:
+        status["autoscale"] = service.status["autoscale"]
+    return status
+
+
+def refused_status(
+    service: NetworkService, refusal: Refusal, now: float | None = None, *, runs_elsewhere: bool = False
+) -> ServiceStatus:
+    message, ready = refusal.message, State(False, refusal.reason, "the service is not admitted")
+    if runs_elsewhere:
+        note = f"The version last admitted keeps running on PointOfPresence {service.admitted_pop}"
+        message, ready = f"{message.rstrip('.')}. {note}", State(None, "PreviousVersionRunning", note)
+    states = {"Admitted": State(False, refusal.reason, message), "Ready": ready}
+    status = service.status.copy() if runs_elsewhere else ServiceStatus()
+    status.update({"observedGeneration": service.generation, "conditions": conditions(service, states, now)})
+    return status
+
+
+def _hops(host: str, placed: PlacedService, outcome: Outcome) -> list[HopStatus]:
+    visits: dict[str, list[Visit]] = {function: [] for function in placed.instances}
+    for visit in outcome.visits:
+        visits[visit.function].append(visit)
+    hops = []
+    for function, instances in placed.instances.items():
+        name_of = {planned.instance.vm: planned.name for planned in instances}
+        hops.append(
+            HopStatus(
+                name=function,
+                address=f"{host}:{placed.ports[function]}",
+                sojournTime=format_duration(sum(visit.share * visit.sojourn_time for visit in visits[function])),
+                instances=[{"name": name_of[v.vm], "vm": str(v.vm), "share": v.share} for v in visits[function]],
+            )
+        )
+    return hops

@@ -1,0 +1,91 @@
+"""The status of what the PoP's owner sees: the PoP, its functions and its instances."""
+
+from flexshare.api.function import FunctionStatus
+from flexshare.api.instance import InstanceStatus
+from flexshare.api.pop import PopStatus
+from flexshare.api.resource import NetworkFunction, PointOfPresence, VNFInstance
+from flexshare.api.units import format_duration
+from flexshare.decision.decide import Decision
+from flexshare.manifests.conditions import State, conditions
+from flexshare.manifests.instances import PlannedInstance
+
+_WAY_OUT = "Undo the edit, remove services, or set spec.evictToFit on the PoP"
+
+
+def rounded(amount: float) -> float:
+    """Readable, and still close enough for the services' parts to add up to the PoP's cost."""
+    return float(f"{amount:.8g}")
+
+
+def pop_status(pop: PointOfPresence, decision: Decision | None, ready: State, now: float | None = None) -> PopStatus:
+    accepted = _pop_accepted(pop, decision)
+    states = {"Accepted": accepted, "Ready": ready if decision else accepted}
+    status = PopStatus(observedGeneration=pop.generation, conditions=conditions(pop, states, now))
+    if decision is None:
+        return status
+    cost, refused = decision.plan.cost, sum(verdict.refusal is not None for verdict in decision.verdicts.values())
+    status["cost"] = {
+        "total": rounded(cost.total),
+        "fixed": rounded(cost.fixed),
+        "proportional": rounded(cost.proportional),
+        "unshared": rounded(cost.unshared),
+        "lowerBound": rounded(cost.lower_bound),
+    }
+    status["vms"] = {
+        "active": len(decision.plan.instances),
+        "total": sum(g.count for g in decision.terms.pop.vm_groups),
+    }
+    status["services"] = {"admitted": len(decision.verdicts) - refused, "refused": refused}
+    status["acceptedSpec"] = decision.terms.raw_pop
+    return status
+
+
+def _pop_accepted(pop: PointOfPresence, decision: Decision | None) -> State:
+    if pop.spec is None or decision is None:
+        kept = ". The spec last accepted stays in force" if decision else ""
+        return State(False, "InvalidSpec", "; ".join(pop.errors[:5]) + kept)
+    if decision.terms.pop_hold is None:
+        return State(True, "Accepted", "the spec is in force")
+    if decision.terms.pop.paused:
+        return State(False, "PoPPaused", "the edit of the pool waits until spec.paused is unset")
+    message = f"the edit would evict {decision.spared} running service(s), so the pool last accepted stays in force"
+    return State(False, "WouldEvict", f"{message}. {_WAY_OUT}")
+
+
+def function_status(
+    function: NetworkFunction, decisions: list[Decision], now: float | None = None, measured: float | None = None
+) -> FunctionStatus:
+    """`decisions` are those of all the PoPs in the function's namespace."""
+    name = function.key.name
+    holding = [decision.terms for decision in decisions if name in decision.terms.function_holds]
+    accepted = State(True, "Accepted", "the spec is in force")
+    if function.spec is None:
+        accepted = State(False, "InvalidSpec", "; ".join(function.errors[:5]))
+    elif any(not terms.pop.paused for terms in holding):
+        message = "the edit would evict running services, so its instances keep the spec last accepted"
+        accepted = State(False, "WouldEvict", f"{message}. {_WAY_OUT}")
+    elif holding:
+        accepted = State(False, "PoPPaused", "the edit waits until the PoP's spec.paused is unset")
+    status = FunctionStatus(
+        observedGeneration=function.generation,
+        conditions=conditions(function, {"Accepted": accepted}, now),
+        instances=sum(i.function == name for decision in decisions for i in decision.plan.instances),
+    )
+    if measured is not None:
+        status["measuredCpuPerFlow"] = format_duration(measured)
+    return status
+
+
+def instance_status(
+    stored: VNFInstance, planned: PlannedInstance, ready: State, now: float | None = None, pod: str | None = None
+) -> InstanceStatus:
+    status = InstanceStatus(
+        observedGeneration=stored.generation,
+        conditions=conditions(stored, {"Ready": ready}, now),
+        services=len(planned.uses),
+        utilisation=round(planned.utilisation, 3),
+        cost=rounded(planned.cost),
+    )
+    if pod:
+        status["pod"] = pod
+    return status
