@@ -1,6 +1,8 @@
 """The table that an instance obeys: its speed, and each service's port, classes and next hops."""
 
 import json
+import math
+import random
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +10,11 @@ TABLE_PATH = "/etc/flexshare/priority-classes.json"
 # Answers GET /table with {"version": ...}, the table in force; also /healthz and /metrics.
 ADMIN_PORT = 19900
 SERVICE_PORTS = range(20000, 20800)
+QUEUEING = ("Preemptive", "NonPreemptive", "FIFO")
+
+
+class TableError(ValueError):
+    """The text is not a table that an instance could obey."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +47,10 @@ class ServiceEntry:
     visits: float = 1.0
     # The service's address leads elsewhere now: serve what still comes, and close each connection after it.
     draining: bool = False
+
+    def draw_priority(self, rng: random.Random | None = None) -> int:
+        """The priority of one arriving flow; higher is served first."""
+        return (rng or random).choices(self.classes, [c.fraction for c in self.classes])[0].priority
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> Self:
@@ -84,16 +95,40 @@ class Table:
     @classmethod
     def parse(cls, text: str) -> Self:
         """Fields that this release does not know are ignored, so a pod outlives an upgrade of the operator."""
-        table = json.loads(text)
-        return cls(
-            version=table["version"],
-            pop=table["pop"],
-            function=table["function"],
-            cpu=table["cpu"],
-            cpu_per_flow=table["cpuPerFlow"],
-            queueing=table["queueing"],
-            services=tuple(ServiceEntry.from_json(entry) for entry in table["services"]),
-        )
+        try:
+            fields = json.loads(text)
+            table = cls(
+                version=fields["version"],
+                pop=fields["pop"],
+                function=fields["function"],
+                cpu=fields["cpu"],
+                cpu_per_flow=fields["cpuPerFlow"],
+                queueing=fields["queueing"],
+                services=tuple(ServiceEntry.from_json(entry) for entry in fields["services"]),
+            )
+            fault = table._fault()
+        except KeyError as error:
+            raise TableError(f"the table lacks the field {error}") from error
+        except (TypeError, json.JSONDecodeError) as error:
+            raise TableError(f"the table is malformed: {error}") from error
+        if fault:
+            raise TableError(f"table {table.version}: {fault}")
+        return table
+
+    def _fault(self) -> str | None:
+        if not (0 < self.cpu < math.inf and 0 < self.cpu_per_flow < math.inf):
+            return f"cpu and cpuPerFlow must be positive, not {self.cpu} and {self.cpu_per_flow}"
+        if self.queueing not in QUEUEING:
+            return f"queueing must be one of {', '.join(QUEUEING)}, not {self.queueing!r}"
+        ports = set()
+        for entry in self.services:
+            fractions = [c.fraction for c in entry.classes]
+            if not (sum(fractions) > 0 and min(fractions) >= 0):
+                return f"{entry.namespace}/{entry.name} needs classes with positive fractions, not {fractions}"
+            if entry.port in ports:
+                return f"{entry.namespace}/{entry.name} has the port {entry.port} of another service"
+            ports.add(entry.port)
+        return None
 
     def dump(self) -> str:
         table = {

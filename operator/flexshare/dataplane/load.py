@@ -1,0 +1,208 @@
+"""Open-loop Poisson traffic. Prints a line when it starts to send, and one line of JSON when it has finished.
+
+Flows leave on a schedule that no answer can hold up, and a delay counts from the scheduled moment, so neither a
+slow service nor a slow generator can hide a wait. SIGTERM ends the run early, with its results so far.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import math
+import os
+import random
+import socket
+import time
+from array import array
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from http import HTTPStatus
+from statistics import fmean
+from urllib.parse import urlsplit
+
+from flexshare.dataplane import runtime
+from flexshare.dataplane.delays import batch_means, margin, percentile
+from flexshare.dataplane.seeds import SEED_HEADER
+from flexshare.dataplane.wire import Client
+
+STARTED_LINE = "flexshare-load: sending"
+RESULT_PREFIX = "flexshare-load: result "
+FLOW_SECONDS = 20.0
+# A new Service takes a moment to reach DNS and kube-proxy.
+REACH_SECONDS = 10.0
+# Bounds the generator's memory when a service stops answering.
+_MOST_OPEN_FLOWS = 5000
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    name: str
+    url: str
+    # Flows a second.
+    rate: float
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    """Times are in seconds. Delays are of successful flows after the warm-up; the counts are of all flows."""
+
+    name: str
+    sent: int
+    # How many flows failed for each cause.
+    errors: dict[str, int]
+    mean: float | None
+    # Half the width of the mean's 95% confidence interval.
+    margin: float | None
+    p99: float | None
+    batch_means: list[float]
+    # How late the generator sent a flow, on average. It is part of the delays.
+    lateness: float
+
+    @property
+    def failed(self) -> int:
+        return sum(self.errors.values())
+
+
+def warm_up(duration: float) -> float:
+    """Queues start empty, so the first flows are quicker than the steady state."""
+    return min(duration / 10, 5.0)
+
+
+def schedule(target: Target, duration: float, seed: int) -> Iterator[tuple[float, str]]:
+    """When each flow leaves, and its own seed."""
+    rng = random.Random(f"{seed}/{target.name}")
+    moment = 0.0
+    while (moment := moment + rng.expovariate(target.rate)) < duration:
+        yield moment, f"{rng.getrandbits(64):x}"
+
+
+class _Sender:
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        url = urlsplit(target.url)
+        self._where = (url.hostname or "", url.port or 80, (url.path or "/") + (url.query and f"?{url.query}"))
+        self._client = Client()
+        self._flows: set[asyncio.Task[None]] = set()
+        # In the order of sending; NaN until the flow succeeds.
+        self._delays = array("d")
+        self._warm_up_flows = 0
+        self._errors: Counter[str] = Counter()
+        self._total_lateness = 0.0
+
+    async def reach(self, patience: float) -> None:
+        """Waits for a first success. Without one the run goes ahead, and its errors tell why."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(patience):
+                while await self._failure("0"):  # noqa: ASYNC110 (nothing announces that a Service works)
+                    await asyncio.sleep(0.2)
+
+    async def send(self, start: float, duration: float, seed: int) -> None:
+        for moment, flow_seed in schedule(self._target, duration, seed):
+            await asyncio.sleep(start + moment - time.monotonic())
+            self._delays.append(math.nan)
+            self._warm_up_flows += moment < warm_up(duration)
+            if len(self._flows) >= _MOST_OPEN_FLOWS:
+                self._errors["too many unanswered flows"] += 1
+                continue
+            flow = asyncio.create_task(self._flow(len(self._delays) - 1, start + moment, flow_seed))
+            self._flows.add(flow)
+            flow.add_done_callback(self._flows.discard)
+
+    async def measurement(self) -> Measurement:
+        await asyncio.gather(*self._flows)
+        delays = array("d", (delay for delay in self._delays[self._warm_up_flows :] if not math.isnan(delay)))
+        means = batch_means(delays)
+        return Measurement(
+            name=self._target.name,
+            sent=len(self._delays),
+            errors=dict(self._errors),
+            mean=fmean(delays) if delays else None,
+            margin=margin(means),
+            p99=percentile(delays, 99) if delays else None,
+            batch_means=means,
+            lateness=self._total_lateness / max(len(self._delays), 1),
+        )
+
+    async def _flow(self, index: int, due: float, seed: str) -> None:
+        self._total_lateness += time.monotonic() - due
+        if failure := await self._failure(seed):
+            self._errors[failure] += 1
+        else:
+            self._delays[index] = time.monotonic() - due
+
+    async def _failure(self, seed: str) -> str | None:
+        try:
+            async with asyncio.timeout(FLOW_SECONDS):
+                status = await self._client.get(*self._where, headers={SEED_HEADER: seed})
+        except OSError as error:
+            return _cause(error)
+        return f"HTTP {status}" if status >= HTTPStatus.BAD_REQUEST else None
+
+
+def _cause(error: OSError) -> str:
+    if isinstance(error, TimeoutError):
+        return "timed out"
+    if isinstance(error, socket.gaierror):
+        return "name not resolved"
+    return os.strerror(error.errno).lower() if error.errno else str(error)
+
+
+async def generate(targets: Sequence[Target], duration: float, seed: int, patience: float) -> list[Measurement]:
+    stop = runtime.stop_signal()
+    senders = [_Sender(target) for target in targets]
+    await asyncio.gather(*(sender.reach(patience) for sender in senders))
+    print(STARTED_LINE, flush=True)
+    start = time.monotonic()
+
+    async def send() -> None:
+        await asyncio.gather(*(sender.send(start, duration, seed) for sender in senders))
+
+    await runtime.race(send(), stop.wait())
+    return [await sender.measurement() for sender in senders]
+
+
+def read_result(output: str) -> list[Measurement] | None:
+    """The measurements in this program's output, if it got that far."""
+    for line in output.splitlines():
+        if line.startswith(RESULT_PREFIX):
+            return [Measurement(**fields) for fields in json.loads(line.removeprefix(RESULT_PREFIX))]
+    return None
+
+
+def arguments(targets: Sequence[Target], duration: float, seed: int) -> list[str]:
+    """The command line that sends this load."""
+    words = [word for target in targets for word in ("--target", target.name, target.url, repr(target.rate))]
+    return [f"--duration={duration}", f"--seed={seed}", *words]
+
+
+def positive(text: str) -> float:
+    if not 0 < (number := float(text)) < math.inf:
+        raise ValueError(f"{text} is not a positive number")
+    return number
+
+
+def _target(name: str, url: str, rate: str) -> Target:
+    parts = urlsplit(url)
+    if parts.scheme != "http" or not parts.hostname or parts.port == 0:
+        raise ValueError(f"{url!r} is not an http:// URL")
+    return Target(name, url, positive(rate))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--target", nargs=3, action="append", required=True, metavar=("NAME", "URL", "RATE"))
+    parser.add_argument("--duration", type=positive, required=True, help="in seconds")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--patience", type=positive, default=REACH_SECONDS, help="seconds to wait for a first answer")
+    options = parser.parse_args()
+    try:
+        targets = [_target(*words) for words in options.target]
+    except ValueError as error:
+        parser.error(f"argument --target: {error}")
+    measurements = runtime.run(generate(targets, options.duration, options.seed, options.patience))
+    print(RESULT_PREFIX + json.dumps([asdict(measurement) for measurement in measurements]))
+
+
+if __name__ == "__main__":
+    main()

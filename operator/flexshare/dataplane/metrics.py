@@ -1,0 +1,92 @@
+"""An instance's metrics in Prometheus's text format. prometheus_client would double the time a pod takes to start."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+from flexshare.dataplane.table import ServiceEntry, Table
+
+_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
+
+_HELP = {
+    "flexshare_function_arrivals_total": "Flows of a service that reached this instance, rejected ones included.",
+    "flexshare_function_rejections_total": "Flows turned away because the service's queue was full.",
+    "flexshare_function_sojourn_seconds": "Time that a flow waited and was served at this instance.",
+    "flexshare_service_arrivals_total": "Flows that entered the service from outside.",
+    "flexshare_service_delay_seconds": "Time that a successful flow took through the whole service.",
+    "flexshare_function_cpu_seconds_total": "CPU time that this instance has used since it started to serve.",
+}
+
+
+class Histogram:
+    def __init__(self) -> None:
+        self._counts = [0] * (len(_BOUNDS) + 1)
+        self._sum = 0.0
+
+    def observe(self, seconds: float) -> None:
+        self._counts[bisect_left(_BOUNDS, seconds)] += 1
+        self._sum += seconds
+
+    def samples(self, name: str, labels: str) -> Iterator[str]:
+        for bound, count in zip((*_BOUNDS, "+Inf"), accumulate(self._counts), strict=True):
+            yield f'{name}_bucket{{{labels},le="{bound}"}} {count}'
+        yield f"{name}_sum{{{labels}}} {self._sum}"
+        yield f"{name}_count{{{labels}}} {sum(self._counts)}"
+
+
+@dataclass(slots=True)
+class ServiceMetrics:
+    arrivals: int = 0
+    rejections: int = 0
+    sojourn: Histogram = field(default_factory=Histogram)
+    entered: float = 0
+    delay: Histogram = field(default_factory=Histogram)
+
+
+class Metrics:
+    """Has series for exactly the services of the table in force."""
+
+    def __init__(self, *, sees_whole_flows: bool, cpu_seconds: Callable[[], float] | None = None) -> None:
+        self._sees_whole_flows = sees_whole_flows
+        self._cpu_seconds = cpu_seconds
+        self._table: Table | None = None
+        self._services: dict[tuple[str, str], ServiceMetrics] = {}
+
+    def follow(self, table: Table) -> None:
+        self._services = {(entry.namespace, entry.name): self.of(entry) for entry in table.services}
+        self._table = table
+
+    def of(self, entry: ServiceEntry) -> ServiceMetrics:
+        """What is recorded for a service that has left the table is dropped."""
+        return self._services.get((entry.namespace, entry.name)) or ServiceMetrics()
+
+    def render(self) -> str:
+        families: dict[str, list[str]] = {}
+        for name, labels, value in self._series(self._table) if self._table else ():
+            kind = "histogram" if isinstance(value, Histogram) else "counter"
+            lines = families.setdefault(name, [f"# HELP {name} {_HELP[name]}", f"# TYPE {name} {kind}"])
+            lines += value.samples(name, labels) if isinstance(value, Histogram) else [f"{name}{{{labels}}} {value}"]
+        return "".join(f"{line}\n" for lines in families.values() for line in lines)
+
+    def _series(self, table: Table) -> Iterator[tuple[str, str, float | Histogram]]:
+        instance = _labels(pop=table.pop, function=table.function)
+        entering = {(entry.namespace, entry.name) for entry in table.services if entry.entry}
+        for (namespace, name), service in self._services.items():
+            labels = f"{instance},{_labels(service_namespace=namespace, service=name)}"
+            yield "flexshare_function_arrivals_total", labels, service.arrivals
+            yield "flexshare_function_rejections_total", labels, service.rejections
+            yield "flexshare_function_sojourn_seconds", labels, service.sojourn
+            if (namespace, name) in entering:
+                yield "flexshare_service_arrivals_total", labels, service.entered
+                if self._sees_whole_flows:
+                    yield "flexshare_service_delay_seconds", labels, service.delay
+        if self._cpu_seconds:
+            yield "flexshare_function_cpu_seconds_total", instance, self._cpu_seconds()
+
+
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+
+
+def _labels(**labels: str) -> str:
+    return ",".join(f'{name}="{value.translate(_ESCAPES)}"' for name, value in labels.items())
