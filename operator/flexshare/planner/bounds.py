@@ -1,0 +1,98 @@
+"""The two yardsticks of a plan's cost: a proven lower bound, and the cost with no sharing.
+
+Both are worked out for every plan, so both are vectorised. docs/planner.md has the proof of the bound.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexshare.planner.alone import STABILITY, TINY, Loner, stocked_types
+from flexshare.planner.model import LEAST_MILLICORES, Function, Pool, Service, VmGroup
+from flexshare.planner.network import least_link_delay
+
+Floats = NDArray[np.float64]
+
+
+class Yardsticks:
+    def __init__(self, services: Sequence[Service], functions: Mapping[str, Function], pool: Pool) -> None:
+        """`services` is not empty, and each has a hop."""
+        self.services, self.functions, self.pool = services, functions, pool
+        hops = [hop for service in services for hop in service.hops]
+        numbers = {name: number for number, name in enumerate(functions)}
+        function = np.array([numbers[hop.function] for hop in hops])
+        cpu_per_flow = np.array([f.cpu_per_flow for f in functions.values()])[function]
+        self.load = np.maximum(np.array([hop.rate for hop in hops]) * cpu_per_flow, TINY**2)
+        self.work = np.maximum(np.array([hop.weight for hop in hops]) * cpu_per_flow, TINY**2)
+        lengths = [len(service.hops) for service in services]
+        self.owner = np.repeat(np.arange(len(services)), lengths)
+        self.starts = np.cumsum([0, *lengths[:-1]])
+        # Hops that may share instances form a family. An isolated hop is a family by itself.
+        isolated = np.array([hop.isolated for hop in hops])
+        self.family = np.unique(np.where(isolated, -1 - np.arange(len(hops)), function), return_inverse=True)[1]
+        self.target = np.array([service.max_delay for service in services])
+        self.calls = np.zeros(len(services))
+        if pool.default_delay or pool.delays:
+            self.calls = np.array([sum(link.weight for link in service.links) for service in services])
+
+    def lower_bound(self) -> float:
+        """No plan for these services costs less, however it shares, splits and prioritises."""
+        groups = [group for group in self.pool.groups if group.count > 0 and group.max_cpu > 0]
+        if not groups:
+            return 0.0
+        largest = max(group.max_cpu for group in groups)
+        load = np.bincount(self.family, self.load)
+        # By Little's law, a service that meets its target has at most `pace` times that target flows in the PoP.
+        pace = np.maximum.reduceat(self.load / self.work, self.starts)
+        flows = float(pace @ np.maximum(self.target - self.calls * least_link_delay(self.pool), TINY))
+        weight = np.full(len(load), np.inf)
+        np.minimum.at(weight, self.family, pace[self.owner] * self.work / self.load)
+        crowding = weight * np.maximum(1.0, load / largest) * load
+
+        per_core = min(group.cpu_cost + group.fixed_cost / group.max_cpu for group in groups)
+        slopes, intercepts = _cost_lines(groups, per_core)
+        # Three cases: the fewest instances that are stable, one more, or still more, for which no intercept may be < 0.
+        counts = np.floor(load / largest * (1 - 1e-12)) + np.arange(1, 4)[:, None]
+        linear = slopes[:, None, None] * load + intercepts[:, None, None] * counts
+        linear[intercepts < 0, 2] = -np.inf
+        queueing = 2 * np.sqrt(slopes[:, None, None] * crowding)
+        root_price = np.sqrt(per_core) * np.sqrt(crowding).sum() / flows
+        return max(
+            float((linear + root * queueing).max(axis=0).min(axis=0).sum() - root * root * flows)
+            for root in root_price * np.array([0.0, 0.5, 0.65, 0.8, 1.0, 1.3, 1.8])
+        )
+
+    def costs_alone(self) -> list[float | None]:
+        """What each service would cost on VMs of its own, if there were enough; None if it cannot run so."""
+        types = stocked_types(self.pool)
+        if not types:
+            return [None] * len(self.services)
+        limit, fixed_cost, cpu_cost = np.array([vm_type[1:] for vm_type in types]).T
+        left = np.maximum(self.target - self.calls * self.pool.default_delay, TINY)
+        cpu = self._cpu_alone(np.full(len(self.load), cpu_cost.min()), left)
+        chosen = (fixed_cost[:, None] + cpu_cost[:, None] * cpu).argmin(axis=0)
+        cpu = self._cpu_alone(cpu_cost[chosen], left)
+        costs: list[float | None] = np.bincount(self.owner, fixed_cost[chosen] + cpu_cost[chosen] * cpu).tolist()
+        # The closed form holds unless a VM's limit binds or the groups change the network delay.
+        beyond = cpu > limit[chosen]
+        if self.pool.delays:
+            special = np.array([(t.name, t.name) in self.pool.delays for t in types])
+            beyond |= special[chosen] | (chosen != chosen[self.starts][self.owner])
+        for number in np.unique(self.owner[beyond]):
+            alone = Loner(self.services[number], self.functions, self.pool).cheapest(types)
+            costs[number] = alone.cost if alone else None
+        return costs
+
+    def _cpu_alone(self, cpu_cost: Floats, left: Floats) -> Floats:
+        scale = np.bincount(self.owner, np.sqrt(self.work * cpu_cost)) / left
+        cpu = self.load * STABILITY + np.sqrt(self.work / cpu_cost) * scale[self.owner]
+        return np.asarray(np.maximum(np.ceil(cpu * 1000), LEAST_MILLICORES) / 1000)
+
+
+def _cost_lines(groups: Sequence[VmGroup], per_core: float) -> tuple[Floats, Floats]:
+    """Slopes and intercepts of lines in CPU that lie below the cost of every possible instance."""
+    limit, fixed_cost, cpu_cost = np.array([(g.max_cpu, g.fixed_cost, g.cpu_cost) for g in groups]).T
+    between = cpu_cost.min() + (per_core - cpu_cost.min()) * np.array([0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 1 - 1e-9])
+    slopes = np.concatenate([np.unique(cpu_cost), between, per_core * np.array([1.5, 2.5, 5.0])])
+    return slopes, (fixed_cost + np.minimum(0.0, (cpu_cost - slopes[:, None]) * limit)).min(axis=1)
