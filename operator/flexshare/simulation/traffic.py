@@ -1,0 +1,99 @@
+"""One service's flows: Poisson arrivals that walk its graph, one call after another."""
+
+from bisect import bisect
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from random import Random
+
+from simpy import Environment, Event
+
+from flexshare.planner.model import Link, Pool, Service
+from flexshare.simulation.routes import Routes
+from flexshare.simulation.samples import Samples
+from flexshare.simulation.server import Server
+
+Steps = Generator[Event, None, None]
+
+
+@dataclass(frozen=True, slots=True)
+class Lane:
+    """One priority class on one instance, and the part of the service's flows at that function which takes it."""
+
+    server: Server
+    group: str
+    priority: int
+    chance: float
+
+
+class Traffic:
+    """A function whose own rate is below what the links bring is skipped by the surplus, which travels on. One whose
+    rate is above it gets the difference as a Poisson stream that goes no further."""
+
+    def __init__(
+        self,
+        env: Environment,
+        random: Random,
+        pool: Pool,
+        service: Service,
+        routes: Routes,
+        lanes: Mapping[str, Sequence[Lane]],
+        batch_length: float,
+    ) -> None:
+        self._env, self._random, self._pool = env, random, pool
+        self._service, self._routes, self._lanes = service, routes, lanes
+        self._thresholds = {name: list(accumulate(lane.chance for lane in lanes[name]))[:-1] for name in lanes}
+        self._rates = {hop.function: hop.rate for hop in service.hops}
+        self.sojourns = {hop.function: Samples(batch_length) for hop in service.hops}
+        self.transits = {link: Samples(batch_length) for link in service.links}
+
+    def start(self) -> None:
+        self._env.process(self._arrivals(self._routes.arrival_rate, self._flow, self._service.hops[0].function))
+        for function, rate in self._rates.items():
+            if (missing := rate - self._routes.reaching[function]) > 1e-9 * rate:
+                self._env.process(self._arrivals(missing, self._lone_visit, function))
+
+    def _arrivals(self, rate: float, flow: Callable[[str], Steps], function: str) -> Steps:
+        while True:
+            yield self._env.timeout(self._random.expovariate(rate))
+            self._env.process(flow(function))
+
+    def _lone_visit(self, function: str) -> Steps:
+        return self._visit(function, self._draw_lane(function))
+
+    def _flow(self, entry: str) -> Steps:
+        lane = self._draw_lane(entry)
+        yield from self._visit_or_skip(entry, lane)
+        # A stack, not recursion: a loop may be taken thousands of times.
+        callers = [(lane, self._draw_calls(entry))]
+        while callers:
+            caller, calls = callers[-1]
+            link = next(calls, None)
+            if link is None:
+                callers.pop()
+                continue
+            lane = self._draw_lane(link.target)
+            transit = self._pool.network_delay(caller.group, lane.group)
+            if transit:
+                yield self._env.timeout(transit)
+            self.transits[link].record(self._env.now, transit)
+            yield from self._visit_or_skip(link.target, lane)
+            callers.append((lane, self._draw_calls(link.target)))
+
+    def _visit_or_skip(self, function: str, lane: Lane) -> Steps:
+        if self._random.random() * self._routes.reaching[function] < self._rates[function]:
+            yield from self._visit(function, lane)
+
+    def _visit(self, function: str, lane: Lane) -> Steps:
+        arrived = self._env.now
+        yield lane.server.serve(lane.priority)
+        self.sojourns[function].record(self._env.now, self._env.now - arrived)
+
+    def _draw_lane(self, function: str) -> Lane:
+        return self._lanes[function][bisect(self._thresholds[function], self._random.random())]
+
+    def _draw_calls(self, function: str) -> Iterator[Link]:
+        """A fraction of 2.3 is two calls, and a third with a chance of 0.3."""
+        for link, fraction in self._routes.calls[function]:
+            for _ in range(int(fraction + self._random.random())):
+                yield link
