@@ -13,8 +13,10 @@ from pathlib import Path
 from flexshare.dataplane.table import ADMIN_PORT, TABLE_PATH, Table
 from flexshare.dataplane.wire import Listener, Request, Response
 
-# The kubelet takes about this long to write the file, and a poll costs well under a thousandth of a core.
+# The kubelet takes about this long to write the file.
 _POLL_SECONDS = 0.2
+# A poll costs about 0.25 ms of CPU. The smallest instances poll less often, to earn this much between polls.
+_CPU_SECONDS_A_POLL = 0.005
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +69,8 @@ class TableFollower:
         try:
             while True:
                 self._poll()
-                await asyncio.sleep(_POLL_SECONDS)
+                cpu = max(self.table.cpu, 0.01) if self.table else 1.0
+                await asyncio.sleep(max(_POLL_SECONDS, _CPU_SECONDS_A_POLL / cpu))
         finally:
             admin.close()
 
