@@ -1,0 +1,124 @@
+"""From what runs, which may be stale or half-written, to a deployment in which no service has to be late."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, replace
+
+from flexshare.planner.assessment import SHARE_TOLERANCE
+from flexshare.planner.model import Instance, Priorities, Problem, Service, Use, Vm
+from flexshare.planner.published.admission import Admission
+from flexshare.planner.published.deployment import Deployment
+from flexshare.planner.published.priorities import classes_for_target, with_classes
+from flexshare.planner.published.queues import queues_of
+from flexshare.planner.published.sizing import Levels, resized
+
+
+def versions_in_force(problem: Problem) -> dict[str, Service]:
+    """Oldest first, each service that ran before this plan, as it ran."""
+    running = {use.service for instance in problem.running for use in instance.uses}
+    versions = (s.previous or s for s in problem.services if s.previous or s.key in running)
+    return {version.key: version for version in versions if can_run(problem, version)}
+
+
+def can_run(problem: Problem, service: Service) -> bool:
+    return all(hop.function in problem.functions for hop in service.hops)
+
+
+def adopt(problem: Problem, versions: Mapping[str, Service], admission: Admission) -> Deployment:
+    """Some functions of the services may be left unplaced. Parts whose `basis` still matches are not touched."""
+    deployment = Deployment(problem, versions, _usable_instances(problem, versions))
+    for key in versions:
+        deployment = _without_partial_hops(deployment, key)
+    for vm in sorted(deployment.instances):
+        deployment = _within_limits(deployment, vm)
+    deployment = deployment.with_instances(_valid_classes(deployment, i) for i in deployment.instances.values())
+    stale = {vm for vm, instance in deployment.instances.items() if instance.basis != basis(deployment, instance)}
+    while stale := stale & deployment.instances.keys():
+        part = deployment.connected([min(stale)])
+        deployment = settle(deployment, part, admission)
+        stale -= set(part)
+    return deployment
+
+
+def settle(deployment: Deployment, vms: Sequence[Vm], admission: Admission) -> Deployment:
+    """Step 3 on these VMs and those connected. While a service stays late, the youngest late one is taken off."""
+    while vms := deployment.connected(vms):
+        if reprioritised := admission.reprioritised(deployment, vms):
+            return resized(reprioritised, vms)
+        queues = queues_of(deployment, vms)
+        late = [key for key, is_late in zip(queues.keys, Levels(queues).late_at_limits(), strict=True) if is_late]
+        if not late:
+            return resized(deployment, vms)
+        key = _first_to_move(deployment, late)
+        for hop in deployment.services[key].hops:
+            deployment = deployment.off(key, hop.function)
+    return deployment
+
+
+def basis(deployment: Deployment, instance: Instance) -> str:
+    """A digest of the instance and of all that its CPU and priorities were worked out from."""
+    problem = deployment.problem
+    services = [deployment.services[use.service] for use in instance.uses]
+    facts = (
+        ("Published", problem.priorities.value, instance.millicores),
+        _plain(astuple(problem.functions[instance.function]) + astuple(deployment.groups[instance.vm.group])[2:]),
+        [_plain((use.service, use.share, *(part for one in use.classes for part in one))) for use in instance.uses],
+        [_plain((service.max_delay, deployment.network_delay(service.key))) for service in services],
+        [_plain((hop.function, hop.rate, hop.weight)) for service in services for hop in service.hops],
+    )
+    return hashlib.blake2b(repr(facts).encode(), digest_size=8).hexdigest()
+
+
+def _plain(values: tuple[object, ...]) -> list[str]:
+    """The same for 1 and 1.0, which a trip through JSON confuses."""
+    return [f"{value:.12g}" if isinstance(value, int | float) else str(value) for value in values]
+
+
+def _usable_instances(problem: Problem, versions: Mapping[str, Service]) -> dict[Vm, Instance]:
+    counts = {group.name: group.count for group in problem.pool.groups}
+    hops = {(key, hop.function) for key, service in versions.items() for hop in service.hops}
+    instances: dict[Vm, Instance] = {}
+    for instance in problem.running:
+        vm = instance.vm
+        uses = {u.service: u for u in instance.uses if (u.service, instance.function) in hops and u.share > 0}
+        if uses and 0 <= vm.number < counts.get(vm.group, 0) and vm not in problem.pool.unavailable:
+            instances.setdefault(vm, replace(instance, uses=tuple(uses[key] for key in sorted(uses))))
+    return instances
+
+
+def _without_partial_hops(deployment: Deployment, key: str) -> Deployment:
+    shares: dict[str, float] = defaultdict(float)
+    for instance, use in deployment.places(key):
+        shares[instance.function] += use.share
+    for function, share in shares.items():
+        if abs(share - 1) > SHARE_TOLERANCE:
+            deployment = deployment.off(key, function)
+    return deployment
+
+
+def _within_limits(deployment: Deployment, vm: Vm) -> Deployment:
+    while (instance := deployment.instances.get(vm)) and not deployment.is_allowed(instance):
+        key = _first_to_move(deployment, [use.service for use in instance.uses])
+        deployment = deployment.off(key, instance.function)
+    return deployment
+
+
+def _first_to_move(deployment: Deployment, keys: Sequence[str]) -> str:
+    ages = {key: age for age, key in enumerate(deployment.services)}
+    return max(keys, key=lambda key: (not deployment.services[key].pinned, ages[key]))
+
+
+def _valid_classes(deployment: Deployment, instance: Instance) -> Instance:
+    if all(_fits_mode(use, deployment.problem.priorities) for use in instance.uses):
+        return instance
+    return with_classes(instance, [classes_for_target(deployment.services[u.service].max_delay) for u in instance.uses])
+
+
+def _fits_mode(use: Use, priorities: Priorities) -> bool:
+    """Under PerService the target alone sets the priority, whatever runs."""
+    fractions = [one.fraction for one in use.classes]
+    if priorities is Priorities.PER_FLOW:
+        return math.isclose(sum(fractions), 1, abs_tol=1e-10, rel_tol=0) and min(fractions) > 0
+    return priorities is Priorities.PER_VNF and fractions == [1]

@@ -1,0 +1,101 @@
+"""The paper's merging: one instance takes over another's services if each keeps its sojourn time there."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from flexshare.planner.model import Instance, Move, Problem, Vm
+from flexshare.planner.published.deployment import Deployment, joined
+from flexshare.planner.published.priorities import Prioritiser
+from flexshare.planner.published.queues import queues_of
+from flexshare.planner.published.sizing import Levels, resized, size_exactly
+
+# For one instance, the seconds that it adds to each of its services' delays.
+Budgets = Mapping[str, float]
+
+
+class Merging:
+    def __init__(self, problem: Problem, prioritiser: Prioritiser) -> None:
+        self._limits, self._prioritiser = problem.consolidation, prioritiser
+        self._running = {(i.vm, i.function, use.service) for i in problem.running for use in i.uses}
+        self.moves: list[Move] = []
+        self.held_back = False
+
+    def merged(self, deployment: Deployment) -> Deployment:
+        """Merges for as long as that lowers the cost."""
+        self.held_back = False
+        while step := next(self._steps(deployment), None):
+            source, target, saving = step
+            if moved := self._running_services(source):
+                self.moves.append(Move("Merge", source.function, moved, (source.vm,), (target.vm,), saving))
+                self._running.update((target.vm, target.function, key) for key in moved)
+            deployment = deployment.with_instances([replace(source, uses=()), target])
+            deployment = resized(deployment, deployment.connected([target.vm]))
+        return deployment
+
+    def _running_services(self, instance: Instance) -> tuple[str, ...]:
+        return tuple(u.service for u in instance.uses if (instance.vm, instance.function, u.service) in self._running)
+
+    def _steps(self, deployment: Deployment) -> Iterator[tuple[Instance, Instance, float]]:
+        """An instance to stop, the one that then serves both, and the saving. Only running traffic is under limits."""
+        budgets = _budgets(deployment) if deployment.instances else {}
+        for source, target in _pairs(deployment):
+            moved = self._running_services(source)
+            if any(deployment.services[key].pinned for key in moved):
+                continue
+            merged = self._merge(deployment, source, target, budgets)
+            if merged is None:
+                continue
+            saving = deployment.cost(source) + deployment.cost(target) - deployment.cost(merged)
+            if saving <= 0 or (moved and saving < self._limits.min_saving):
+                continue
+            if moved and self._limits.max_moves is not None and len(self.moves) >= self._limits.max_moves:
+                self.held_back = True
+            else:
+                yield source, merged, saving
+
+    def _merge(
+        self, deployment: Deployment, source: Instance, target: Instance, budgets: Mapping[Vm, Budgets]
+    ) -> Instance | None:
+        both = joined(target, source.uses)
+        if not deployment.is_allowed(both):
+            return None
+        trial = deployment.with_instances([replace(source, uses=()), both])
+        targets: dict[str, float] = defaultdict(float)
+        for key, seconds in (*budgets[source.vm].items(), *budgets[target.vm].items()):
+            targets[key] += seconds
+        for use in source.uses:
+            targets[use.service] += deployment.network_delay(use.service) - trial.network_delay(use.service)
+        queues = queues_of(trial, [both.vm], targets)
+        if queues.target.min() <= 0:
+            return None
+        # Priorities only trade sojourn time between services, so their mean is that of FIFO. This spares most solves.
+        allowed = np.average(queues.target[queues.service_of] / queues.weight, weights=queues.load)
+        if allowed * trial.headroom(both) < 1 or not (instances := self._prioritiser(queues).instances):
+            return None
+        levels = Levels(replace(queues, instances=instances))
+        return None if levels.late_at_limits().any() else size_exactly(levels)[0]
+
+
+def _pairs(deployment: Deployment) -> Iterator[tuple[Instance, Instance]]:
+    """Sources and targets whose loads fit the target's VM, the lightest source first."""
+    loads = {vm: sum(deployment.loads(instance)) for vm, instance in deployment.instances.items()}
+    by_function: dict[str, list[Vm]] = defaultdict(list)
+    for vm in sorted(loads, key=lambda vm: (loads[vm], vm)):
+        by_function[deployment.instances[vm].function].append(vm)
+    for vms in by_function.values():
+        for source, target in permutations(vms, 2):
+            if loads[source] + loads[target] < deployment.max_cpu(target):
+                yield deployment.instances[source], deployment.instances[target]
+
+
+def _budgets(deployment: Deployment) -> dict[Vm, Budgets]:
+    queues = queues_of(deployment, sorted(deployment.instances))
+    seconds = queues.by_instance(queues.weight * Levels(queues).sojourns(queues.cpu())[0])
+    return {
+        instance.vm: {use.service: float(part) for use, part in zip(instance.uses, own, strict=True)}
+        for instance, own in zip(queues.instances, seconds, strict=True)
+    }

@@ -1,0 +1,102 @@
+"""The paper's ways to set priorities: by target for PerService, and from Λ̃ for PerVNF and PerFlow."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexshare.planner.model import Instance, Priorities, Queueing, TrafficClass, Vm
+from flexshare.planner.published.deployment import ONE_CLASS
+from flexshare.planner.published.lagrangian import TOLERANCE, Floats
+from flexshare.planner.published.queues import Queues
+from flexshare.planner.published.relaxation import solve_relaxed
+
+Classes = tuple[TrafficClass, ...]
+
+# Under PerService a priority must not depend on who else runs, so it is the target on a log scale, in steps of 1%.
+_STEPS_A_DECADE = 200
+# The width 2j of a uniform per-flow priority, in whole levels. It gives each service at most four classes.
+_WINDOW = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    # With their new priorities. Empty when step 3 finds the placement infeasible.
+    instances: Sequence[Instance]
+    infeasible_set: frozenset[Vm] = frozenset()
+    # The μ(m) that the paper itself would give them, if it came from the relaxed problem.
+    cpu: Floats | None = None
+
+
+Prioritiser = Callable[[Queues], Proposal]
+
+
+def prioritiser_for(priorities: Priorities) -> Prioritiser:
+    return {Priorities.PER_SERVICE: by_target, Priorities.PER_VNF: per_vnf, Priorities.PER_FLOW: per_flow}[priorities]
+
+
+def by_target(queues: Queues) -> Proposal:
+    """The lowest target has the highest priority everywhere."""
+    delays = queues.by_instance(queues.max_delay[queues.service_of])
+    return Proposal(
+        [
+            with_classes(instance, [classes_for_target(delay) for delay in own])
+            for instance, own in zip(queues.instances, delays, strict=True)
+        ]
+    )
+
+
+def classes_for_target(max_delay: float) -> Classes:
+    return (TrafficClass(-round(_STEPS_A_DECADE * math.log10(max_delay)), 1.0),)
+
+
+def per_vnf(queues: Queues) -> Proposal:
+    return _from_relaxed(queues, strict_classes)
+
+
+def per_flow(queues: Queues) -> Proposal:
+    return _from_relaxed(queues, uniform_classes)
+
+
+def strict_classes(overtaking: Floats, loads: Floats) -> list[Classes]:
+    """p = −Λ̃, as ranks. Values that the solver cannot tell apart tie."""
+    order = np.argsort(-overtaking, kind="stable")
+    steps = -np.diff(overtaking[order], prepend=overtaking[order[0]]) > TOLERANCE * loads.sum()
+    ranks = np.cumsum(steps)[np.argsort(order)]
+    return [(TrafficClass(int(rank), 1.0),) for rank in ranks]
+
+
+def uniform_classes(overtaking: Floats, loads: Floats) -> list[Classes]:
+    """Priorities uniform on r ± j, where Λ̃(s) = Σ λ(t) · (1/2 + (r(t) − r(s)) / 4j), cut into whole levels.
+
+    The system is singular and seldom consistent, so r is its least-squares solution.
+    """
+    total = loads.sum()
+    system = (loads[np.newaxis, :] - total * np.eye(len(loads))) / (2 * _WINDOW * total)
+    centres = np.linalg.lstsq(system, overtaking / total - 1 / 2, rcond=1e-9)[0]
+    return [_window(round(float(bottom), 2)) for bottom in centres - centres.min()]
+
+
+def with_classes(instance: Instance, classes: Sequence[Classes]) -> Instance:
+    uses = tuple(replace(use, classes=own) for use, own in zip(instance.uses, classes, strict=True))
+    return replace(instance, uses=uses)
+
+
+def _window(bottom: float) -> Classes:
+    levels = range(math.ceil(bottom) + _WINDOW - 1, math.floor(bottom) - 1, -1)
+    return tuple(
+        TrafficClass(level, (min(level + 1, bottom + _WINDOW) - max(level, bottom)) / _WINDOW) for level in levels
+    )
+
+
+def _from_relaxed(queues: Queues, classes_of: Callable[[Floats, Floats], list[Classes]]) -> Proposal:
+    relaxed = solve_relaxed(queues)
+    if not relaxed.feasible:
+        return Proposal((), relaxed.limiting)
+    parts = zip(queues.by_instance(relaxed.overtaking), queues.by_instance(queues.load), strict=True)
+    instances = []
+    for instance, queueing, (overtaking, loads) in zip(queues.instances, queues.queueing, parts, strict=True):
+        matter = len(loads) > 1 and queueing is not Queueing.FIFO
+        instances.append(with_classes(instance, classes_of(overtaking, loads) if matter else [ONE_CLASS] * len(loads)))
+    return Proposal(instances, cpu=relaxed.cpu)
