@@ -1,0 +1,165 @@
+"""One object of a file, checked as the API server would check it and stored as the API server would store it."""
+
+import re
+from collections.abc import Iterator
+from datetime import UTC
+from difflib import SequenceMatcher, get_close_matches
+from functools import cache
+from typing import Annotated, Any
+
+from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
+
+from flexshare.api import kinds
+from flexshare.api.resource import RESOURCE_TYPES, describe_errors
+from flexshare.api.schema import DnsLabel, Json, Model, ObjectName, unknown_field
+from flexshare.cli.files.faults import Fault, FieldPath
+from flexshare.cli.terminal import CommandError
+
+_TOP_LEVEL = ["apiVersion", "kind", "metadata", "spec", "status"]
+_WORD = "[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?"
+_LabelKey = Annotated[str, Field(pattern=f"^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?{_WORD}$")]
+_LabelValue = Annotated[str, Field(pattern=f"^({_WORD})?$")]
+_Time = Annotated[AwareDatetime, Field(strict=False)]
+# A group one or two keystrokes from ours scores above this, and other projects' groups far below.
+_ALIKE = 0.8
+
+
+class _Owner(Model):
+    api_version: str
+    kind: str
+    name: str
+    uid: str
+    controller: bool = False
+    block_owner_deletion: bool = False
+
+
+class _Metadata(Model):
+    name: ObjectName
+    namespace: DnsLabel | None = None
+    labels: dict[_LabelKey, _LabelValue] | None = None
+    annotations: dict[str, str] | None = None
+    uid: str = ""
+    generation: int = Field(1, ge=0)
+    resource_version: str = ""
+    creation_timestamp: _Time | None = None
+    deletion_timestamp: _Time | None = None
+    deletion_grace_period_seconds: int = 0
+    owner_references: list[_Owner] | None = None
+    finalizers: list[str] | None = None
+    managed_fields: list[Json] | None = None
+    generate_name: str = ""
+    self_link: str = ""
+
+
+def default_namespace(given: str | None) -> str:
+    try:
+        return _adapter(DnsLabel).validate_python(given) if given else "default"
+    except ValidationError as error:
+        cause = "use at most 63 lower-case letters, digits and dashes"
+        raise CommandError(f"{given!r:.80} is not a namespace's name: {cause}") from error
+
+
+def is_namespace(body: Json) -> bool:
+    return (body.get("apiVersion"), body.get("kind")) == (kinds.NAMESPACE.api_version, kinds.NAMESPACE.name)
+
+
+def is_foreign(body: Json) -> bool:
+    """Whether it clearly belongs to something else. A misspelt FlexShare object must not be passed over in silence."""
+    version, kind = body.get("apiVersion"), body.get("kind")
+    if not (version and kind and isinstance(version, str) and isinstance(kind, str)):
+        return False
+    group = version.partition("/")[0].lower()
+    if group == kinds.GROUP:
+        return False
+    near = "flexshare" in group or SequenceMatcher(None, group[:64], kinds.GROUP).ratio() > _ALIKE
+    return not (kind in RESOURCE_TYPES and (near or "." not in group))
+
+
+def check_object(body: Json, namespace: str) -> tuple[Json, list[Fault]]:
+    """The object as a cluster would hold it, which means something only when there is no fault."""
+    if is_namespace(body):
+        body = _tidied(body)
+        return body, _check_metadata(body, None)
+    faults = list(_check_type(body))
+    faults += [Fault((name,), unknown_field(name, _TOP_LEVEL)) for name in body if name not in _TOP_LEVEL]
+    body = _tidied(body)
+    kind = body.get("kind")
+    if not isinstance(kind, str) or kind not in RESOURCE_TYPES:
+        return body, faults
+    faults += _check_metadata(body, namespace)
+    resource_type = RESOURCE_TYPES[kind]
+    if "spec" in body:
+        faults += map(_fault, resource_type({"metadata": {"name": ""}, "spec": body["spec"]}).errors)
+    else:
+        faults.append(Fault(("spec",), "is required"))
+    try:
+        if "status" in body:
+            body["status"] = _adapter(resource_type.status_type).validate_python(body["status"], strict=True)
+    except ValidationError as error:
+        faults += map(_fault, describe_errors(error, "status"))
+    return body, [piece for fault in faults for piece in _at_their_fields(fault)]
+
+
+def _check_type(body: Json) -> Iterator[Fault]:
+    version, kind = body.get("apiVersion"), body.get("kind")
+    if version is None:
+        yield Fault(("apiVersion",), f"is required; FlexShare's is {kinds.API_VERSION}")
+    elif version != kinds.API_VERSION and kind is not None:
+        yield Fault(("apiVersion",), f"must be {kinds.API_VERSION}, not {version!r:.60}")
+    if kind is None:
+        yield Fault(("kind",), "is required")
+    elif version is not None and (not isinstance(kind, str) or kind not in RESOURCE_TYPES):
+        names = {name.lower(): name for name in RESOURCE_TYPES} | {"pop": kinds.POP.name}
+        guess = get_close_matches(str(kind)[:80].lower(), names, n=1)
+        hint = f"did you mean {names[guess[0]]!r}?" if guess else f"its kinds are {', '.join(RESOURCE_TYPES)}"
+        yield Fault(("kind",), f"{kinds.GROUP} has no kind {kind!r:.60}; {hint}")
+
+
+def _check_metadata(body: Json, namespace: str | None) -> list[Fault]:
+    metadata = body.get("metadata", {})
+    if isinstance(metadata, dict) and namespace and metadata.get("namespace", "") == "":
+        metadata["namespace"] = namespace
+    try:
+        created = _Metadata.model_validate(metadata).creation_timestamp
+        if created:
+            # Services are ordered by this text, so it must be in one zone.
+            metadata["creationTimestamp"] = created.astimezone(UTC).replace(tzinfo=None).isoformat("T", "seconds") + "Z"
+    except ValidationError as error:
+        return [_fault(line) for line in describe_errors(error, "metadata")]
+    except OverflowError:
+        return [Fault(("metadata", "creationTimestamp"), "is out of range")]
+    return []
+
+
+def _tidied(value: Any, field: str = "") -> Any:
+    """A copy without nulls, which the API server drops, and with one spelling of the micro sign in durations."""
+    if isinstance(value, dict):
+        return {name: _tidied(inner, name) for name, inner in value.items() if inner is not None}
+    if isinstance(value, list):
+        return [_tidied(item) for item in value]
+    if field in ("maxDelay", "cpuPerFlow", "delay", "default") and isinstance(value, str):
+        return value.replace("μs", "µs")
+    return value
+
+
+@cache
+def _adapter(shape: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(shape)
+
+
+def _fault(line: str) -> Fault:
+    """From a line of `describe_errors`. A validator's message may go on with a path of its own."""
+    path, _, cause = line.partition(": ")
+    if deeper := re.match(r"(\w+(?:\.\w+|\[\d+\])+|vmGroups): (.*)", cause, re.DOTALL):
+        path, cause = f"{path}.{deeper[1]}", deeper[2]
+    parts: FieldPath = tuple(name or int(index) for index, name in re.findall(r"\[(\d{1,9})\]|([^.\[\]]+)", path))
+    return Fault(parts, cause)
+
+
+def _at_their_fields(fault: Fault) -> list[Fault]:
+    """The models report all unknown fields of a mapping as one fault of that mapping."""
+    pieces = re.split(r"; (?=unknown field )", fault.cause)
+    names = [re.match(r"unknown field '([^']*)'", piece) for piece in pieces]
+    if not all(names) or fault.path[0] not in _TOP_LEVEL:
+        return [fault]
+    return [Fault((*fault.path, name[1]), piece) for name, piece in zip(names, pieces, strict=True) if name]

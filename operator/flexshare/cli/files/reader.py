@@ -1,0 +1,181 @@
+"""From `-f` arguments to resources, or to one error that lists what is wrong with all of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from flexshare.api import kinds
+from flexshare.api.resource import RESOURCE_TYPES
+from flexshare.api.schema import Json
+from flexshare.cli.files import documents
+from flexshare.cli.files.faults import Fault, FieldPath, UnreadableError, dotted
+from flexshare.cli.files.lines import find_lines
+from flexshare.cli.files.objects import check_object, default_namespace, is_foreign, is_namespace
+from flexshare.cli.files.text import STANDARD_INPUT, files_in, read_text
+from flexshare.cli.inputs import Inputs
+from flexshare.cli.terminal import CommandError, note
+
+MAX_FAULTS = 20
+_OBJECT_FIELDS = {"apiVersion", "kind", "metadata", "spec"}
+
+
+@dataclass(frozen=True, slots=True)
+class _Place:
+    file: str
+    # Starts with the index of the document.
+    path: FieldPath = ()
+    line: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class _Complaint:
+    place: _Place
+    text: str
+    # A second place, with which the text ends.
+    other: _Place | None = None
+
+
+class _EnoughFaultsError(Exception):
+    pass
+
+
+def read_files(arguments: Sequence[str], namespace: str | None = None) -> Inputs:
+    """`namespace` is that of objects which name none."""
+    reader = _Reader(default_namespace(namespace))
+    try:
+        for argument in arguments:
+            reader.read_argument(argument)
+    except _EnoughFaultsError:
+        raise CommandError(
+            f"the input has more than {MAX_FAULTS} faults; these come first:", *reader.report()
+        ) from None
+    if lines := reader.report():
+        raise CommandError(*([f"the input has {len(lines)} faults:"] if len(lines) > 1 else []), *lines)
+    resources = [RESOURCE_TYPES[body["kind"]](body) for body in reader.bodies if not is_namespace(body)]
+    if not resources:
+        names = ", ".join(_shown(argument) for argument in arguments)
+        raise CommandError(f"{names}: there is no FlexShare object (apiVersion: {kinds.API_VERSION})")
+    labels = {b["metadata"]["name"]: b["metadata"].get("labels", {}) for b in reader.bodies if is_namespace(b)}
+    return Inputs(resources, labels).without_strays()
+
+
+def _shown(file: str) -> str:
+    return "<stdin>" if file == STANDARD_INPUT else file
+
+
+@dataclass(slots=True)
+class _Reader:
+    namespace: str
+    bodies: list[Json] = field(default_factory=list)
+    _texts: dict[str, str] = field(default_factory=dict)
+    _files: set[Path] = field(default_factory=set)
+    _defined: dict[str, _Place] = field(default_factory=dict)
+    _complaints: list[_Complaint] = field(default_factory=list)
+
+    def read_argument(self, argument: str) -> None:
+        try:
+            in_folder = argument not in (STANDARD_INPUT, "") and Path(argument).is_dir()
+            files = files_in(Path(argument)) if in_folder else [argument]
+        except (UnreadableError, OSError) as error:
+            self._complain(_Complaint(_Place(argument), str(error)))
+            return
+        for file in files:
+            try:
+                self._read_file(file, in_folder)
+            except UnreadableError as error:
+                self._complain(_Complaint(_Place(file, line=error.line), str(error)))
+
+    def _read_file(self, file: str, in_folder: bool) -> None:
+        # A file that is named twice, or by its folder too, is not a duplicate of itself.
+        if (path := Path(file).absolute()) in self._files:
+            return
+        self._files.add(path)
+        self._texts[file] = read_text(file)
+        for index, document in enumerate(documents.parse(self._texts[file])):
+            value = document.value
+            if in_folder and value and not (isinstance(value, dict) and _OBJECT_FIELDS & value.keys()):
+                note(f"{file}: skipped a document that is not a Kubernetes object")
+                continue
+            for path_to_object, body, faults in _objects(value, (index,), document.faults):
+                self._read_object(_Place(file, path_to_object), body, faults)
+
+    def _read_object(self, place: _Place, body: Any, faults: list[Fault]) -> None:
+        if not isinstance(body, dict):
+            hint = "; separate objects with ---, or make them the items of a List" if isinstance(body, list) else ""
+            found = "a list" if isinstance(body, list) else f"{body!r:.60}"
+            self._complain(_Complaint(place, f"expected an object with apiVersion and kind, not {found}{hint}"))
+            return
+        # A missing --- makes one object of two, and the first may have been ours.
+        if is_foreign(body) and not is_namespace(body):
+            faults = [fault for fault in faults if fault.path in (("apiVersion",), ("kind",))]
+        elif not _is_list(body):
+            body, more = check_object(body, self.namespace)
+            faults = faults + [fault for fault in more if all(fault.path != known.path for known in faults)]
+            if not faults:
+                self._add(place, body)
+        for fault in faults:
+            field_name = dotted(fault.path[:-1] if fault.cause.startswith("unknown field") else fault.path)
+            text = ": ".join(part for part in (_title(body), field_name, fault.cause) if part)
+            self._complain(_Complaint(_Place(place.file, place.path + fault.path, fault.line), text))
+
+    def _add(self, place: _Place, body: Json) -> None:
+        place = replace(place, path=(*place.path, "metadata", "name"))
+        first = self._defined.setdefault(_title(body), place)
+        # Many folders repeat their Namespace in each file, which does no harm.
+        if first is place or (is_namespace(body) and body in self.bodies):
+            self.bodies.append(body)
+        else:
+            self._complain(_Complaint(place, f"{_title(body)}: metadata.name: duplicate object, already at", first))
+
+    def _complain(self, complaint: _Complaint) -> None:
+        if len(self._complaints) == MAX_FAULTS:
+            raise _EnoughFaultsError
+        self._complaints.append(complaint)
+
+    def report(self) -> list[str]:
+        places = [p for c in self._complaints for p in (c.place, c.other) if p and p.path and not p.line]
+        lines = {
+            file: find_lines(self._texts[file], [place.path for place in places if place.file == file])
+            for file in {place.file for place in places}
+        }
+
+        def where(place: _Place) -> str:
+            line = place.line or lines.get(place.file, {}).get(place.path)
+            return _shown(place.file) + (f":{line}" if line else "")
+
+        return [f"{where(c.place)}: {c.text}" + (f" {where(c.other)}" if c.other else "") for c in self._complaints]
+
+
+def _is_list(body: object) -> bool:
+    if not isinstance(body, dict) or not str(body.get("kind")).endswith("List"):
+        return False
+    return "items" in body and isinstance(body["items"], list | None)
+
+
+def _objects(value: Any, path: FieldPath, faults: list[Fault]) -> Iterator[tuple[FieldPath, Any, list[Fault]]]:
+    """Each object of a document with its own faults, through any Lists."""
+    if value is None:
+        return
+    if not _is_list(value):
+        yield path, value, faults
+        return
+    by_item: dict[str | int | None, list[Fault]] = {None: []}
+    for fault in faults:
+        inside = len(fault.path) > 1 and fault.path[0] == "items"
+        own = replace(fault, path=fault.path[2:]) if inside else fault
+        by_item.setdefault(fault.path[1] if inside else None, []).append(own)
+    yield path, value, by_item[None]
+    # The API server leaves the type out of the items of a NamespaceList and the like.
+    kind = value["kind"].removesuffix("List")
+    implied = {"apiVersion": value.get("apiVersion"), "kind": kind} if kind else {}
+    for index, item in enumerate(value["items"] or ()):
+        typed = implied | item if isinstance(item, dict) else item
+        yield from _objects(typed, (*path, "items", index), by_item.get(index, []))
+
+
+def _title(body: Json) -> str:
+    metadata = body["metadata"] if isinstance(body.get("metadata"), dict) else {}
+    parts = (None if is_namespace(body) else metadata.get("namespace"), metadata.get("name"))
+    name = "/".join(str(part)[:253] for part in parts if part) if parts[1] else ""
+    return f"{body.get('kind') or 'object'!s:.60} {name}".strip()

@@ -1,0 +1,66 @@
+"""What a plan starts from, whether it came from files or from a cluster."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
+
+from flexshare.api import kinds
+from flexshare.api.resource import CustomResource, PointOfPresence, VNFInstance
+from flexshare.api.schema import Json
+from flexshare.cli.terminal import progress_bar
+from flexshare.decision.decide import solve
+from flexshare.decision.site import NamespaceLabels
+from flexshare.manifests.listing import Listing, plan_listing
+from flexshare.manifests.names import controller_of
+
+ResourceT = TypeVar("ResourceT", bound=CustomResource)
+
+
+def with_spec(resource: ResourceT, spec: Json) -> ResourceT:
+    return resource.__class__(resource.body | {"spec": spec})  # type: ignore[return-value]
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    resources: Sequence[CustomResource]
+    namespace_labels: NamespaceLabels
+
+    def of(self, resource_type: type[ResourceT]) -> list[ResourceT]:
+        return [resource for resource in self.resources if isinstance(resource, resource_type)]
+
+    def including(self, changed: Iterable[CustomResource]) -> Self:
+        """Each takes the place of the resource of its kind and name, or else comes last."""
+        merged = {(resource.kind, resource.key): resource for resource in (*self.resources, *changed)}
+        return replace(self, resources=list(merged.values()))
+
+    def overriding(self, **fields: str | None) -> Self:
+        """With these fields, where they are not None, set in the spec of every PoP."""
+        given = {name: value for name, value in fields.items() if value}
+        return self.including(with_spec(pop, pop.raw_spec | given) for pop in self.of(PointOfPresence) if given)
+
+    def without_strays(self) -> Self:
+        """Of the VNFInstances that a cluster holds, the operator counts only those that their PoP controls."""
+        uids = {pop.key: pop.uid for pop in self.of(PointOfPresence)}
+
+        def is_stray(resource: CustomResource) -> bool:
+            if not isinstance(resource, VNFInstance) or not resource.uid or not uids.get(resource.pop):
+                return False
+            return (controller_of(resource.metadata) or {}).get("uid") != uids[resource.pop]
+
+        return replace(self, resources=[resource for resource in self.resources if not is_stray(resource)])
+
+    def has_selector(self) -> bool:
+        """Whether the labels of namespaces matter."""
+        specs = [spec for pop in self.of(PointOfPresence) for spec in (pop.spec, pop.accepted_spec) if spec]
+        return any(spec.allowed_namespaces.selector for spec in specs)
+
+    def namespaces(self) -> list[Json]:
+        header = {"apiVersion": kinds.NAMESPACE.api_version, "kind": kinds.NAMESPACE.name}
+        return [header | {"metadata": {"name": n, "labels": labels}} for n, labels in self.namespace_labels.items()]
+
+    def plan(self) -> Listing:
+        """With a progress bar, on a terminal."""
+        with progress_bar("Planning") as advance:
+            return plan_listing(
+                self.resources, self.namespace_labels, lambda problem, frozen: solve(problem, frozen, advance)
+            )

@@ -1,0 +1,174 @@
+"""A run of the load generator on a cluster: one pod for each namespace, from its start to its removal.
+
+with sending(cluster, services, duration=300) as run:  # flows are leaving by now
+    ...
+    measurements = run.stop()  # or run.wait(), for the whole duration
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from flexshare.api import kinds
+from flexshare.api.resource import Key, NetworkService, PointOfPresence
+from flexshare.api.schema import Json
+from flexshare.cli.cluster import ApiError, Cluster, ForbiddenError
+from flexshare.cli.terminal import CommandError, note
+from flexshare.dataplane.load import REACH_SECONDS, STARTED_LINE, Measurement, Target, read_result
+from flexshare.manifests.load import FINISH_SECONDS, START_SECONDS, load_pod
+
+_POLL_SECONDS = 0.5
+# The generator keeps every delay, and this many fit its pod's memory.
+_MOST_FLOWS_A_POD = 5_000_000
+_HOPELESS = ("ErrImageNeverPull", "ImagePullBackOff", "InvalidImageName", "CreateContainerConfigError")
+
+
+def why_not_loadable(service: NetworkService) -> str | None:
+    if service.admitted_spec and "endpoint" in service.status:
+        return None
+    admitted = service.condition("Admitted")
+    if admitted and admitted["status"] == "False":
+        return f"{service.key} is not admitted ({admitted['reason']})"
+    return f"{service.key} has no endpoint yet"
+
+
+def target_of(service: NetworkService, rate: float | None = None) -> Target:
+    """At the rate of the version that runs: a refused edit's rate would flood the instances that it shares."""
+    if reason := why_not_loadable(service):
+        raise CommandError(reason)
+    assert service.admitted_spec is not None
+    declared = min(service.admitted_spec.arrival_rate, service.status["admitted"]["arrivalRate"])
+    return Target(str(service.key), service.status["endpoint"], rate or declared)
+
+
+@dataclass(frozen=True, slots=True)
+class _Generator:
+    cluster: Cluster
+    pod: Key
+
+    @property
+    def path(self) -> str:
+        return kinds.POD.path(*self.pod)
+
+    def output_with(self, wanted: Callable[[str], object], seconds: float) -> str:
+        deadline = time.monotonic() + seconds
+        while True:
+            pod = self.cluster.get(kinds.POD, *self.pod)
+            if pod is None:
+                raise CommandError(f"the load generator's pod {self.pod} was deleted")
+            container = (pod["status"].get("containerStatuses") or [{}])[0].get("state", {})
+            has_log = "running" in container or "terminated" in container
+            output = self.cluster.text("GET", f"{self.path}/log") if has_log else ""
+            if wanted(output):
+                return output
+            has_ended = "terminated" in container or (pod["status"]["phase"] == "Failed" and not has_log)
+            if has_ended or container.get("waiting", {}).get("reason") in _HOPELESS or time.monotonic() > deadline:
+                trouble = _trouble(pod["status"], container)
+                raise CommandError(f"the load generator's pod {self.pod}: {trouble}", *output.splitlines()[-5:])
+            time.sleep(_POLL_SECONDS)
+
+    def stop(self) -> None:
+        """A deadline that has passed makes the kubelet send SIGTERM and, unlike a deletion, leaves the log."""
+        while True:
+            pod = self.cluster.request("GET", self.path)
+            pod["spec"]["activeDeadlineSeconds"] = 1
+            try:
+                self.cluster.request("PUT", self.path, body=pod)
+            except ApiError as error:
+                if error.status != 409:
+                    raise
+            else:
+                return
+
+    def remove(self) -> None:
+        try:
+            self.cluster.request("DELETE", self.path, {"gracePeriodSeconds": "1"})
+        except CommandError as error:
+            if not (isinstance(error, ApiError) and error.status == 404):
+                note(f"the pod {self.pod} is left behind: {error.message}")
+
+
+def _trouble(status: Json, container: Json) -> str:
+    unmet = [condition for condition in status.get("conditions", ()) if condition["status"] == "False"]
+    for source in (container.get("waiting"), container.get("terminated"), status, *unmet):
+        if source and source.get("reason"):
+            return ": ".join(filter(None, (source["reason"], source.get("message"))))
+    return "it did not report in time"
+
+
+class LoadRun:
+    def __init__(self, generators: Sequence[_Generator], duration: float) -> None:
+        self._generators = generators
+        self._duration = duration
+        self._started = time.monotonic()
+
+    def wait(self, progress: Callable[[int, int], None] | None = None) -> dict[Key, Measurement]:
+        """The results of the whole duration."""
+        while (elapsed := time.monotonic() - self._started) < self._duration:
+            if progress:
+                progress(round(elapsed), round(self._duration))
+            time.sleep(_POLL_SECONDS)
+        return self._collect()
+
+    def stop(self) -> dict[Key, Measurement]:
+        """Sends no more flows, and gives the results of those sent so far."""
+        for generator in self._generators:
+            generator.stop()
+        return self._collect()
+
+    def _collect(self) -> dict[Key, Measurement]:
+        outputs = [generator.output_with(_has_result, 2 * FINISH_SECONDS) for generator in self._generators]
+        return {Key.parse(found.name): found for output in outputs for found in read_result(output) or ()}
+
+
+def _has_result(output: str) -> bool:
+    # A long line can be read while it is still being written.
+    return output.endswith("\n") and read_result(output) is not None
+
+
+@contextmanager
+def sending(
+    cluster: Cluster,
+    services: Sequence[NetworkService],
+    duration: float,
+    *,
+    rate: float | None = None,
+    seed: int = 0,
+    image: str | None = None,
+) -> Iterator[LoadRun]:
+    """Enters once every service's traffic has started. The pods are removed on the way out, whatever happened."""
+    by_namespace: dict[str, list[NetworkService]] = defaultdict(list)
+    for service in services:
+        by_namespace[service.key.namespace].append(service)
+    pods = []
+    for namespace, neighbours in by_namespace.items():
+        targets = [target_of(service, rate) for service in neighbours]
+        if (flows := duration * sum(target.rate for target in targets)) > _MOST_FLOWS_A_POD:
+            raise CommandError(
+                f"this would send {flows:,.0f} flows in {namespace}, and the limit is {_MOST_FLOWS_A_POD:,}; "
+                "give a shorter --duration or fewer services"
+            )
+        pods.append(load_pod(neighbours[0], targets, image or _image_for(cluster, neighbours[0]), duration, seed))
+    with ExitStack() as cleanup:
+        generators = []
+        for pod in pods:
+            created = cluster.request("POST", kinds.POD.path(pod["metadata"]["namespace"]), body=pod)
+            generators.append(generator := _Generator(cluster, Key.of(created)))
+            cleanup.callback(generator.remove)
+        for generator in generators:
+            generator.output_with(lambda output: STARTED_LINE in output, START_SECONDS + REACH_SECONDS)
+        yield LoadRun(generators, duration)
+
+
+def _image_for(cluster: Cluster, service: NetworkService) -> str:
+    key = service.admitted_pop or service.pop
+    advice = "name FlexShare's image with --image"
+    try:
+        pop = cluster.get(kinds.POP, *key)
+    except ForbiddenError as error:
+        raise CommandError(f"you may not read the PoP {key}, which names the generator's image; {advice}") from error
+    if not (image := pop and PointOfPresence(pop).status.get("dataplaneImage")):
+        raise CommandError(f"the PoP {key} has no status.dataplaneImage; {advice}")
+    return image

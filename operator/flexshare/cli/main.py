@@ -1,0 +1,50 @@
+"""The `flexshare` command. kubectl finds the same program as `kubectl flexshare`."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+import click
+
+from flexshare.cli.options import cluster_options
+from flexshare.cli.terminal import CommandError
+
+# Each is the function NAME of the module flexshare.cli.NAME, which is imported only when it is needed.
+_COMMANDS = [
+    "plan",
+    "load",
+]
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        # The planner's matrices are small, so BLAS threads would only cost time.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+        command: click.Command = getattr(import_module(f"flexshare.cli.{cmd_name}"), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Exit code 1 is an answer (a refusal, a difference), so neither a crash nor Ctrl-C may end with it."""
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except (KeyboardInterrupt, click.Abort):
+            ctx.exit(_INTERRUPTED)
+        except Exception as error:
+            if os.environ.get("FLEXSHARE_DEBUG"):
+                raise
+            raise CommandError(f"internal error: {error!r:.300}; FLEXSHARE_DEBUG=1 shows where") from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="flexshare", prog_name="flexshare")
+@cluster_options
+def main() -> None:
+    """Plan and inspect shared network functions, from files or on a cluster."""

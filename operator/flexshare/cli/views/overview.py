@@ -1,0 +1,232 @@
+"""PoPs, instances and services as plain rows.
+
+Figures come from the model's judgement where the whole PoP is in sight, and else from the stored status.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from flexshare.api.instance import parse_vm
+from flexshare.api.pop import PopCost, PopSpec
+from flexshare.api.resource import CustomResource, Key, NetworkFunction, NetworkService, PointOfPresence, VNFInstance
+from flexshare.api.units import parse_duration
+from flexshare.cli.survey import Survey
+from flexshare.decision.demand import Demand, admitted_demand
+from flexshare.decision.graph import Graph
+from flexshare.decision.site import oldest_first
+from flexshare.manifests.conditions import NOT_DEPLOYED
+from flexshare.manifests.instances import PlannedInstance
+from flexshare.manifests.layout import Layout
+from flexshare.planner.model import Outcome, Refusal, TrafficClass, Vm
+
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True, slots=True)
+class Sharer:
+    service: Key
+    share: float
+    classes: tuple[TrafficClass, ...]
+
+    @property
+    def mean_priority(self) -> float:
+        return sum(c.priority * c.fraction for c in self.classes)
+
+
+@dataclass(frozen=True, slots=True)
+class InstanceRow:
+    vm: Vm
+    function: str
+    millicores: int
+    max_cpu: float | None
+    utilisation: float | None
+    cost: float | None
+    # The most urgent first.
+    sharers: tuple[Sharer, ...]
+    state: str
+
+
+@dataclass(frozen=True, slots=True)
+class HopRow:
+    function: str
+    rate: float
+    weight: float
+    sojourn_time: float | None
+    cost: float | None
+    # The share of its flows that each VM takes.
+    vms: Mapping[str, float]
+
+    @property
+    def delay(self) -> float | None:
+        return None if self.sojourn_time is None else self.weight * self.sojourn_time
+
+
+@dataclass(frozen=True, slots=True)
+class ServiceRow:
+    """The version that runs, or, when none does, the one that is asked for."""
+
+    key: Key
+    pop: Key
+    state: str
+    refusal: Refusal | None
+    rate: float | None
+    target: float | None
+    expected: float | None = None
+    network_delay: float = 0.0
+    cost: float | None = None
+    hops: tuple[HopRow, ...] = ()
+    graph: Graph | None = None
+
+    @property
+    def misses_target(self) -> bool:
+        return bool(self.expected and self.target and self.expected > self.target * (1 + _ROUNDING))
+
+
+@dataclass(frozen=True, slots=True)
+class PopRow:
+    key: Key
+    # None when the PoP is missing, invalid or out of sight, and only its services are known.
+    spec: PopSpec | None
+    cost: PopCost
+    instances: tuple[InstanceRow, ...]
+    services: tuple[ServiceRow, ...]
+    # What its owner should know: edits that are held back, and why it or a service is not ready.
+    warnings: tuple[str, ...]
+
+    @property
+    def pool_size(self) -> int:
+        return sum(group.count for group in self.spec.vm_groups) if self.spec else 0
+
+    @property
+    def saving(self) -> float | None:
+        """The part of the unshared cost that sharing saves."""
+        unshared = self.cost.get("unshared")
+        return 1 - self.cost.get("total", 0) / unshared if unshared else None
+
+    def label(self, service: Key) -> str:
+        return service.name if service.namespace == self.key.namespace else str(service)
+
+
+def overview(survey: Survey) -> list[PopRow]:
+    pops = {pop.key: pop for pop in survey.inputs.of(PointOfPresence)}
+    services: dict[Key, list[NetworkService]] = {key: [] for key in pops}
+    for service in oldest_first(survey.inputs.of(NetworkService)):
+        services.setdefault(service.admitted_pop or service.pop, []).append(service)
+    return [_pop_row(survey, key, pops.get(key), services[key]) for key in sorted(services)]
+
+
+def _pop_row(survey: Survey, key: Key, pop: PointOfPresence | None, services: list[NetworkService]) -> PopRow:
+    layout = survey.layouts.get(key)
+    rows = tuple(_service_row(service, layout) for service in services)
+    if pop is None:
+        return PopRow(key, None, {}, (), rows, tuple(_service_warnings(services, rows)))
+    spec, cost = pop.accepted_spec or pop.spec, pop.status.get("cost", {})
+    if layout:
+        judged = layout.decision.plan.cost
+        cost = PopCost(total=judged.total, fixed=judged.fixed, proportional=judged.proportional)
+        cost |= {"unshared": judged.unshared, "lowerBound": judged.lower_bound}
+    planned = {instance.name: instance for instance in layout.instances} if layout else {}
+    stored = [i for i in survey.inputs.of(VNFInstance) if i.pop == key and i.spec]
+    instances = sorted((_instance_row(i, spec, planned.get(i.key.name)) for i in stored), key=lambda row: row.vm)
+    functions = [f for f in survey.inputs.of(NetworkFunction) if f.key.namespace == key.namespace]
+    warnings = [*_warnings(pop, "Accepted", "Ready"), *(w for f in functions for w in _warnings(f, "Accepted"))]
+    return PopRow(key, spec, cost, tuple(instances), rows, (*warnings, *_service_warnings(services, rows)))
+
+
+def _warnings(resource: CustomResource, *conditions: str) -> list[str]:
+    title = f"{resource.kind.name} {resource.key}"
+    if resource.status.get("observedGeneration") != resource.generation:
+        return [f"{title}: the operator has not yet answered its latest spec"]
+    failing = [c for name in conditions if (c := resource.condition(name)) and c["status"] == "False"]
+    return list(dict.fromkeys(f"{title}: {c.get('reason', c['type'])}: {c.get('message', '')}" for c in failing))
+
+
+def _service_warnings(services: list[NetworkService], rows: tuple[ServiceRow, ...]) -> list[str]:
+    warnings = []
+    for service, row in zip(services, rows, strict=True):
+        warnings += _warnings(service, "Ready") if row.hops else _warnings(service)
+        if row.misses_target:
+            warnings.append(f"NetworkService {row.key}: its instances, as they are stored, miss its delay target")
+    return warnings
+
+
+def _readiness(resource: CustomResource, planned: str) -> str:
+    ready = resource.condition("Ready")
+    if ready is None:
+        return "Pending"
+    if ready.get("reason") == NOT_DEPLOYED.reason:
+        return planned
+    return "Ready" if ready["status"] == "True" else ready.get("reason", "NotReady")
+
+
+def _instance_row(stored: VNFInstance, pop: PopSpec | None, planned: PlannedInstance | None) -> InstanceRow:
+    spec = stored.spec
+    assert spec is not None
+    sharers = (
+        Sharer(
+            Key(use.namespace, use.name), use.share, tuple(TrafficClass(c.priority, c.fraction) for c in use.classes)
+        )
+        for use in spec.services
+    )
+    return InstanceRow(
+        vm=parse_vm(spec.vm),
+        function=spec.function,
+        millicores=round(spec.cpu * 1000),
+        max_cpu=next((g.max_cpu for g in pop.vm_groups if g.name == spec.vm_group), None) if pop else None,
+        utilisation=planned.utilisation if planned else stored.status.get("utilisation"),
+        cost=planned.cost if planned else stored.status.get("cost"),
+        sharers=tuple(sorted(sharers, key=lambda sharer: (-sharer.mean_priority, sharer.service))),
+        state=_readiness(stored, planned="Planned"),
+    )
+
+
+def _service_row(service: NetworkService, layout: Layout | None) -> ServiceRow:
+    admitted, refusal, spec = service.condition("Admitted"), None, service.spec
+    if admitted and admitted["status"] == "False":
+        refusal = Refusal(admitted.get("reason", "Refused"), admitted.get("message", ""))
+    state = refusal.reason if refusal else _readiness(service, planned="Admitted")
+    asked = (spec.arrival_rate, spec.max_delay) if spec else (None, None)
+    row = ServiceRow(service.key, service.admitted_pop or service.pop, state, refusal, *asked)
+    demand = admitted_demand(service)
+    if demand is None:
+        return row
+    row = replace(row, rate=demand.arrival_rate, target=demand.spec.max_delay, graph=demand.graph)
+    if layout is None:
+        return _as_stored(row, demand, service)
+    outcome = layout.decision.plan.outcomes.get(str(service.key))
+    return _as_judged(row, demand, outcome) if outcome else replace(row, state="InstanceMissing")
+
+
+def _as_judged(row: ServiceRow, demand: Demand, outcome: Outcome) -> ServiceRow:
+    hops = []
+    for hop in demand.service.hops:
+        visits = [visit for visit in outcome.visits if visit.function == hop.function]
+        sojourn_time, cost = sum(v.share * v.sojourn_time for v in visits), sum(v.cost for v in visits)
+        hops.append(
+            HopRow(hop.function, hop.rate, hop.weight, sojourn_time, cost, {str(v.vm): v.share for v in visits})
+        )
+    return replace(
+        row, expected=outcome.delay, network_delay=outcome.network_delay, cost=outcome.cost, hops=tuple(hops)
+    )
+
+
+def _as_stored(row: ServiceRow, demand: Demand, service: NetworkService) -> ServiceRow:
+    stored = {hop["name"]: hop for hop in service.status.get("functions", ())}
+    hops = []
+    for hop in demand.service.hops:
+        if status := stored.get(hop.function):
+            vms = {place["vm"]: place["share"] for place in status["instances"]}
+            hops.append(HopRow(hop.function, hop.rate, hop.weight, _seconds(status["sojournTime"]), None, vms))
+    expected = _seconds(service.status.get("expectedDelay"))
+    rest = (expected or 0.0) - sum(hop.delay or 0.0 for hop in hops)
+    network_delay = rest if expected and rest > expected * _ROUNDING else 0.0
+    return replace(
+        row, expected=expected, network_delay=network_delay, cost=service.status.get("cost"), hops=tuple(hops)
+    )
+
+
+def _seconds(text: str | None) -> float | None:
+    try:
+        return parse_duration(text)
+    except ValueError:
+        return None

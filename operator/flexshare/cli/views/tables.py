@@ -1,0 +1,80 @@
+"""PoPs as text: what `plan` and `status` print."""
+
+from collections.abc import Iterator, Sequence
+
+from flexshare.api.units import format_cpu
+from flexshare.cli.terminal import table
+from flexshare.cli.views import figures
+from flexshare.cli.views.overview import InstanceRow, PopRow, Sharer
+
+
+def describe_pops(pops: Sequence[PopRow]) -> list[str]:
+    lines: list[str] = []
+    for pop in pops:
+        for section in _sections(pop):
+            lines += [*section, ""] if section else []
+    return lines[:-1]
+
+
+def _sections(pop: PopRow) -> Iterator[list[str]]:
+    yield _summary(pop)
+    if pop.instances:
+        header = ["VM", "FUNCTION", "CPU", "BUSY", "COST/H", "STATE", "SERVICES (HIGHEST PRIORITY FIRST)"]
+        yield table(header, (_instance_cells(pop, row) for row in pop.instances))
+    if pop.services:
+        yield table(
+            ["SERVICE", "FLOWS/S", "TARGET", "EXPECTED", "COST/H", "STATE"],
+            (
+                [
+                    pop.label(row.key),
+                    figures.number(row.rate),
+                    figures.delay(row.target),
+                    figures.delay(row.expected),
+                    figures.money(row.cost),
+                    row.state,
+                ]
+                for row in pop.services
+            ),
+        )
+    yield [f"Refused {pop.label(s.key)}: {s.refusal.reason}: {s.refusal.message}" for s in pop.services if s.refusal]
+    yield [f"Warning: {warning}" for warning in pop.warnings]
+
+
+def _summary(pop: PopRow) -> list[str]:
+    if pop.spec is None:
+        return [f"PointOfPresence {pop.key}"]
+    paused = ", paused" if pop.spec.paused else ""
+    refused = sum(row.refusal is not None for row in pop.services)
+    waiting = sum(row.refusal is None and row.graph is None for row in pop.services)
+    lines = [
+        f"PointOfPresence {pop.key} ({pop.spec.priorities} priorities, {pop.spec.planner} planner{paused})",
+        f"  Services:  {len(pop.services) - refused - waiting} admitted, {refused} refused"
+        + (f", {waiting} not yet answered" if waiting else ""),
+        f"  VMs:       {len(pop.instances)} of {pop.pool_size}",
+    ]
+    if "total" in pop.cost:
+        parts = f"{figures.money(pop.cost.get('fixed'))} fixed + {figures.money(pop.cost.get('proportional'))} for CPU"
+        lines.append(f"  Cost:      {figures.money(pop.cost['total'])} an hour ({parts})")
+    if pop.saving is not None:
+        unshared = figures.money(pop.cost["unshared"])
+        lines.append(f"  Saving:    {figures.percent(pop.saving, 1)} against {unshared} with no sharing")
+    if bound := pop.cost.get("lowerBound"):
+        lines.append(f"  Bound:     no plan for these services costs less than {figures.money(bound)}")
+    return lines
+
+
+def _instance_cells(pop: PopRow, row: InstanceRow) -> list[str]:
+    return [
+        str(row.vm),
+        row.function,
+        format_cpu(row.millicores),
+        figures.percent(row.utilisation),
+        figures.money(row.cost),
+        row.state,
+        ", ".join(describe_sharer(pop, sharer) for sharer in row.sharers),
+    ]
+
+
+def describe_sharer(pop: PopRow, sharer: Sharer) -> str:
+    part = f", {figures.percent(sharer.share)} of its flows" if sharer.share < 1 else ""
+    return f"{pop.label(sharer.service)} ({figures.priorities(sharer.classes)}{part})"
