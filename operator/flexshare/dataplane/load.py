@@ -18,6 +18,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from http import HTTPStatus
+from itertools import filterfalse
 from statistics import fmean
 from urllib.parse import urlsplit
 
@@ -58,6 +59,8 @@ class Measurement:
     batch_means: list[float]
     # How late the generator sent a flow, on average. It is part of the delays.
     lateness: float
+    # Over the same flows as the instances' own metrics.
+    mean_with_warm_up: float | None = None
 
     @property
     def failed(self) -> int:
@@ -111,8 +114,9 @@ class _Sender:
 
     async def measurement(self) -> Measurement:
         await asyncio.gather(*self._flows)
-        delays = array("d", (delay for delay in self._delays[self._warm_up_flows :] if not math.isnan(delay)))
+        delays = array("d", filterfalse(math.isnan, self._delays[self._warm_up_flows :]))
         means = batch_means(delays)
+        successes = len(self._delays) - self._errors.total()
         return Measurement(
             name=self._target.name,
             sent=len(self._delays),
@@ -122,6 +126,7 @@ class _Sender:
             p99=percentile(delays, 99) if delays else None,
             batch_means=means,
             lateness=self._total_lateness / max(len(self._delays), 1),
+            mean_with_warm_up=sum(filterfalse(math.isnan, self._delays)) / successes if successes else None,
         )
 
     async def _flow(self, index: int, due: float, seed: str) -> None:

@@ -1,0 +1,57 @@
+"""The pod that sends `flexshare load`'s traffic from inside a tenant's namespace."""
+
+import math
+from collections.abc import Sequence
+
+from flexshare.api.kinds import API_VERSION, SERVICE
+from flexshare.api.resource import NetworkService
+from flexshare.api.schema import Json
+from flexshare.dataplane.load import FLOW_SECONDS, REACH_SECONDS, Target, arguments
+
+LOAD_LABELS = {"app.kubernetes.io/name": "flexshare-load"}
+# For scheduling the pod and pulling its image.
+START_SECONDS = 120
+# The generator waits for its open flows, and then reports.
+FINISH_SECONDS = math.ceil(FLOW_SECONDS) + 10
+
+
+def load_pod(owner: NetworkService, targets: Sequence[Target], image: str, duration: float, seed: int) -> Json:
+    """Passes the `restricted` level. Should the command be killed, the pod ends by itself and goes with `owner`."""
+    return {
+        "apiVersion": "v1",
+        "kind": "Pod",
+        "metadata": {
+            "generateName": "flexshare-load-",
+            "namespace": owner.key.namespace,
+            "labels": LOAD_LABELS,
+            "ownerReferences": [
+                {"apiVersion": API_VERSION, "kind": SERVICE.name, "name": owner.key.name, "uid": owner.uid}
+            ],
+        },
+        "spec": {
+            "restartPolicy": "Never",
+            "activeDeadlineSeconds": math.ceil(START_SECONDS + REACH_SECONDS + duration + FINISH_SECONDS),
+            "terminationGracePeriodSeconds": FINISH_SECONDS,
+            "automountServiceAccountToken": False,
+            "enableServiceLinks": False,
+            "securityContext": {"runAsNonRoot": True, "runAsUser": 65532, "seccompProfile": {"type": "RuntimeDefault"}},
+            "containers": [
+                {
+                    "name": "load",
+                    "image": image,
+                    "command": ["python3", "-m", "flexshare.dataplane.load"],
+                    "args": arguments(targets, duration, seed),
+                    # It has one busy thread, so this limit never stalls it; quotas ask for one.
+                    "resources": {
+                        "requests": {"cpu": "100m", "memory": "32Mi"},
+                        "limits": {"cpu": "1", "memory": "512Mi"},
+                    },
+                    "securityContext": {
+                        "allowPrivilegeEscalation": False,
+                        "readOnlyRootFilesystem": True,
+                        "capabilities": {"drop": ["ALL"]},
+                    },
+                }
+            ],
+        },
+    }
