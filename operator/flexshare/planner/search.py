@@ -1,0 +1,170 @@
+"""The local search. Delay prices rank the steps, and exact sizing decides whether one is taken."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+
+from flexshare.planner.layout import Demand, Draft, Layout, Origin, Server, total_cost
+from flexshare.planner.model import Priorities
+from flexshare.planner.moves import MoveLog
+from flexshare.planner.prices import PricedQueue, estimate_price
+from flexshare.planner.sizing import Region
+from flexshare.planner.steps import Neighbourhood, Step, rerankings
+
+# In a PoP of up to this many portions, prices are worked out afresh for each step, and single portions are moved too.
+THOROUGH_PORTIONS = 200
+# The work, in portions evaluated, that a search may do for each portion on the servers that it starts from.
+WORK_EACH, THOROUGH_WORK_EACH, LEAST_WORK = 500, 8000, 20_000
+STEPS_TRIED = 3
+SWEEPS = 4
+
+
+class Search:
+    def __init__(self, layout: Layout, log: MoveLog) -> None:
+        self.layout, self.log = layout, log
+        self._work_limit = 0
+        self._pending: set[Origin | None] = set()
+
+    @property
+    def thorough(self) -> bool:
+        return self.layout.portion_count <= THOROUGH_PORTIONS
+
+    def improve(self, pending: Collection[Server], tick: Callable[[float], None]) -> None:
+        """Searches around what changed, and around the servers where an earlier plan held a step back."""
+        layout = self.layout
+        self._pending = {server.origin for server in pending}
+        size = sum(len(server.portions) for server in self._foci(layout))
+        work = max(LEAST_WORK, size * (THOROUGH_WORK_EACH if self.thorough else WORK_EACH))
+        self.resize()
+        self._work_limit = layout.work + work
+        for sweep in range(SWEEPS):
+            improved = self._rerank()
+            functions = dict.fromkeys(server.function.name for server in self._foci(layout))
+            for number, function in enumerate(functions):
+                improved |= self._improve_function(function)
+                tick((sweep + (number + 1) / len(functions)) / SWEEPS)
+            if not improved:
+                break
+            self.resize()
+
+    def resize(self) -> None:
+        """Shares delay out afresh among the servers that changed, and in a small PoP their neighbours."""
+        layout = self.layout
+        old = layout.changed()
+        if self.thorough:
+            old += layout.neighbours(old, len(old), changed_only=False)
+        region = Region(layout, old, old)
+        servers = region.fit(region.current_budgets(), rounds=1)
+        servers = servers and region.reclaim(servers, 1 if self._is_one_change(old) else 8)
+        if servers and not self._is_one_change(old):
+            servers = region.optimise(servers, 60)
+            region.adopt_prices()
+        if servers and total_cost(servers) <= total_cost(old):
+            layout.replace(old, servers)
+
+    def make_room(self) -> bool:
+        """Repacks unpinned services until the layout needs no more VMs than the pool has."""
+        layout = self.layout
+        self._work_limit = layout.work + 10 * LEAST_WORK
+        # What is new moves for nothing, and a light server is the easiest to empty.
+        while layout.overdraft():
+            servers = sorted(layout, key=lambda server: (bool(server.running()), server.load / server.vm_type.limit))
+            if not any(self._relieve(server) for server in servers if layout.work < self._work_limit):
+                return False
+        return True
+
+    def _is_one_change(self, servers: Sequence[Server]) -> bool:
+        return not self.thorough and sum(len(server.portions) for server in servers) < self.layout.portion_count / 3
+
+    def _foci(self, servers: Iterable[Server]) -> list[Server]:
+        return [server for server in servers if not server.clean or server.origin in self._pending]
+
+    def _improve_function(self, function: str) -> bool:
+        layout, improved = self.layout, False
+        tried: set[Server] = set()
+        while layout.work < self._work_limit:
+            foci = [server for server in self._foci(layout.servers[function]) if server not in tried]
+            if not foci:
+                break
+            focus = min(foci, key=lambda server: server.load)
+            tried.add(focus)
+            near = Neighbourhood(layout, focus, 4 if focus.origin else 12)
+            improved |= self._take_one(near.fewer_or_cheaper_vms()) or (
+                self.thorough and self._take_one(near.other_sharing())
+            )
+        return improved
+
+    def _rerank(self) -> bool:
+        if self.layout.problem.priorities is not Priorities.PER_SERVICE:
+            return False
+        demands = {portion.demand: None for server in self.layout.changed() for portion in server.portions}
+        free = [demand for demand in demands if not any(server.clean for server, _ in demand.seats.values())]
+        budget = (self.layout.work + self._work_limit) / 2
+        return sum(self._take_one(rerankings(demand)) for demand in free if self.layout.work < budget) > 0
+
+    def _take_one(self, steps: Iterable[Step]) -> bool:
+        affordable = (step for step in steps if not self.layout.overdraft(step.old, step.drafts))
+        return any(self._take(step) for score, step in self._ranked(affordable)[:STEPS_TRIED] if score < 0)
+
+    def _take(self, step: Step) -> bool:
+        shifted = step.shifted()
+        old, region, servers = self._size(step, widely=self.thorough)
+        if not servers or (saving := total_cost(old) - total_cost(servers)) <= 1e-5 * total_cost(old):
+            return False
+        if shifted:
+            # What resizing alone would save is no reason to shift traffic.
+            unmoved = self._size(Step("", step.old, step.old), widely=self.thorough)[2]
+            saving = min(saving, total_cost(unmoved or old) - total_cost(servers))
+            if not self.log.is_worthwhile(saving, step.old) or not self.log.take(
+                step.reason, shifted, saving, step.old
+            ):
+                return False
+        self.layout.replace(old, servers)
+        region.adopt_prices()
+        return True
+
+    def _relieve(self, server: Server) -> bool:
+        layout, lacking = self.layout, self.layout.overdraft()
+        layout.work += len(layout.servers[server.function.name])
+        steps = Neighbourhood(layout, server, 8).fewer_or_cheaper_vms()
+        helpful = (step for step in steps if layout.overdraft(step.old, step.drafts) < lacking)
+        for _, step in self._ranked(helpful)[:STEPS_TRIED]:
+            old, _, servers = self._size(step, widely=True)
+            if servers:
+                self.log.note("MakeRoom", step.shifted(), max(0.0, total_cost(old) - total_cost(servers)))
+                layout.replace(old, servers)
+                return True
+        return False
+
+    def _size(self, step: Step, widely: bool) -> tuple[list[Server], Region, list[Server] | None]:
+        """Sizes a step together with the servers near it, where its services may make up for delay."""
+        layout = self.layout
+        near = layout.neighbours(step.old, 6, changed_only=not widely) if widely else []
+        region = Region(layout, [*step.old, *near], [*step.drafts, *near])
+        servers = region.fit(region.current_budgets())
+        if self.thorough:
+            servers = region.optimise(servers, 24)
+        return [*step.old, *near], region, servers
+
+    def _ranked(self, steps: Iterable[Step]) -> list[tuple[float, Step]]:
+        """The allowed steps, each with the change that it makes to cost plus priced delay, best first."""
+        values: dict[Draft, float] = {}
+
+        def value(drafts: Iterable[Draft]) -> float:
+            values.update({d: PricedQueue(self.layout, d).value() for d in drafts if d not in values})
+            return sum(values[draft] for draft in drafts)
+
+        scored = [
+            (value(step.drafts) - value(step.old) + self._priced_network_change(step), step)
+            for step in steps
+            if self.layout.work < self._work_limit
+            and all(draft.total_load() < draft.vm_type.limit and draft.is_allowed() for draft in step.drafts)
+            and not any(portion.demand.service.pinned for portion in step.shifted())
+        ]
+        return sorted(scored, key=lambda pair: pair[0])
+
+    def _priced_network_change(self, step: Step) -> float:
+        if not self.layout.problem.pool.delays:
+            return 0.0
+        before: dict[Demand, float] = Region(self.layout, step.old, step.old).allowances
+        after = Region(self.layout, step.old, step.drafts).allowances
+        self.layout.work += 10 * len(before)
+        return sum(estimate_price(demand) * (before[demand] - after[demand]) for demand in before)

@@ -1,0 +1,145 @@
+"""Step 3 for a region of the PoP: shares each service's delay target out among the region's servers.
+
+Everything outside the region stays as it is. Budgets always add up to what a service may still spend, and each server
+is scaled exactly for its budgets, so whatever comes out meets every target.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from math import inf
+
+from flexshare.planner.alone import STABILITY
+from flexshare.planner.layout import Demand, Draft, Layout, Portion, Server, total_cost
+from flexshare.planner.model import Priorities, Queueing
+from flexshare.planner.network import network_delay
+from flexshare.planner.prices import PricedQueue, clear_market, estimate_price
+from flexshare.planner.scaling import LEAST_BUDGET, MOST_BUDGET, scale
+
+Budgets = Sequence[Sequence[float]]
+
+
+class Region:
+    """`drafts` on trial in place of the servers `old`."""
+
+    def __init__(self, layout: Layout, old: Collection[Server], drafts: Sequence[Draft]) -> None:
+        self.layout, self.drafts = layout, drafts
+        self.prices: dict[Demand, float] = {}
+        # After a failed `fit`: the draft that was furthest over its limit, if that was the cause.
+        self.crowded: Draft | None = None
+        inside, pool = set(old), layout.problem.pool
+        self.allowances = {portion.demand: 0.0 for draft in drafts for portion in draft.portions}
+        places = self._places(inside) if pool.delays else {}
+        for demand in self.allowances:
+            left = demand.service.max_delay - network_delay(pool, demand.service, places.get(demand, ()))
+            for portion, (server, sojourn) in demand.seats.items():
+                if server not in inside:
+                    left -= portion.work * sojourn
+            self.allowances[demand] = left
+        self.possible = all(left > 0 for left in self.allowances.values()) and all(
+            draft.total_load() * STABILITY < draft.vm_type.limit for draft in drafts
+        )
+
+    def current_budgets(self, hints: Mapping[Portion, float] | None = None) -> Budgets:
+        """Each portion's sojourn now, or its hint, or an even share."""
+        hints = hints or {}
+        return [
+            [
+                hints.get(p) or (seat[1] if (seat := p.demand.seats.get(p)) and seat[1] < inf else _even_budget(p))
+                for p in draft.portions
+            ]
+            for draft in self.drafts
+        ]
+
+    def fit(self, budgets: Budgets, rounds: int = 8, promise: bool = False) -> list[Server] | None:
+        """Servers within their limits. Budget flows towards those that are over, for as long as that helps."""
+        least_excess, setbacks = inf, 0
+        for _ in range(rounds if self.possible else 0):
+            budgets = self._spend_all(budgets)
+            servers = [scale(self.layout, d, own, promise) for d, own in zip(self.drafts, budgets, strict=True)]
+            if all(server.room >= 0 for server in servers):
+                return servers
+            strains = [(s.millicores / 1000 - s.load) / (s.vm_type.limit - s.load) for s in servers]
+            self.crowded = self.drafts[strains.index(max(strains))]
+            excess = sum(strain - 1 for strain in strains if strain > 1)
+            if excess > 0.9 * least_excess and (setbacks := setbacks + 1) == 2:
+                break
+            least_excess = min(excess, least_excess)
+            budgets = [
+                [sojourn * min(1.01 * strain**1.5, 3.0) for sojourn in server.sojourns] if strain > 1 else own
+                for server, strain, own in zip(servers, strains, budgets, strict=True)
+            ]
+        return None
+
+    def reclaim(self, servers: list[Server], passes: int) -> list[Server]:
+        """Hands the budget that one server leaves unused to the service's other servers."""
+        for _ in range(passes):
+            again = self.fit([server.sojourns for server in servers], rounds=1)
+            if not again or total_cost(again) >= total_cost(servers):
+                break
+            servers = again
+        return servers
+
+    def optimise(self, start: list[Server] | None, steps: int) -> list[Server] | None:
+        """The cheapest of `start` and of the sizes that delay prices lead to."""
+        if not self.possible:
+            return start
+        self.prices = {demand: estimate_price(demand) for demand in self.allowances}
+        queues = [PricedQueue(self.layout, draft) for draft in self.drafts]
+        budgets = clear_market(queues, self.allowances, self.prices, steps)
+        found = [start, self.fit(budgets)]
+        if self._has_levels_to_fix():
+            # The prices mixed orders, which PerVNF cannot. Take the nearest order, and price again with it fixed.
+            nearest = [scale(self.layout, d, own) for d, own in zip(self.drafts, budgets, strict=True)]
+            queues = [PricedQueue(self.layout, s, [own[0].priority for own in s.classes]) for s in found[1] or nearest]
+            found.append(self.fit(clear_market(queues, self.allowances, dict(self.prices), steps // 2)))
+        return min((self.reclaim(servers, 3) for servers in found if servers), key=total_cost, default=None)
+
+    def adopt_prices(self) -> None:
+        for demand, price in self.prices.items():
+            demand.price = price
+
+    def _has_levels_to_fix(self) -> bool:
+        return self.layout.problem.priorities is Priorities.PER_VNF and any(
+            len(draft.portions) > 1 and draft.function.queueing is not Queueing.FIFO for draft in self.drafts
+        )
+
+    def _spend_all(self, budgets: Budgets) -> Budgets:
+        spent = dict.fromkeys(self.allowances, 0.0)
+        for draft, own in zip(self.drafts, budgets, strict=True):
+            for portion, budget in zip(draft.portions, own, strict=True):
+                spent[portion.demand] += portion.work * budget
+        factors = {demand: self.allowances[demand] / delay if delay else 1.0 for demand, delay in spent.items()}
+        return [
+            [min(budget * factors[p.demand], MOST_BUDGET) for p, budget in zip(draft.portions, own, strict=True)]
+            for draft, own in zip(self.drafts, budgets, strict=True)
+        ]
+
+    def _places(self, inside: Collection[Server]) -> dict[Demand, list[tuple[str, str, float]]]:
+        places = defaultdict(list)
+        seats = [(portion, draft) for draft in self.drafts for portion in draft.portions]
+        seats += [(p, s) for demand in self.allowances for p, (s, _) in demand.seats.items() if s not in inside]
+        for portion, draft in seats:
+            places[portion.demand].append((portion.hop.function, draft.vm_type.name, portion.share))
+        return places
+
+
+def _even_budget(portion: Portion) -> float:
+    service = portion.demand.service
+    return min(max(service.max_delay / len(service.hops) * portion.share / portion.work, LEAST_BUDGET), MOST_BUDGET)
+
+
+def unseat(layout: Layout, demands: Collection[Demand]) -> None:
+    """Takes these services out, and shrinks their servers to what the others were promised."""
+    leaving = set(demands)
+    old = list({server: None for demand in demands for server, _ in demand.seats.values()})
+    staying = [(server, [i for i, p in enumerate(server.portions) if p.demand not in leaving]) for server in old]
+    layout.replace(old, [shrink(layout, server, kept) for server, kept in staying if kept])
+
+
+def shrink(layout: Layout, server: Server, kept: Sequence[int]) -> Server:
+    """The server with only the portions at these positions, none of them slower than before."""
+    draft, sojourns = server.holding([server.portions[i] for i in kept]), [server.sojourns[i] for i in kept]
+    smaller = scale(layout, draft, sojourns, promise=True)
+    if smaller.millicores > server.millicores:
+        smaller.millicores, smaller.classes = server.millicores, [server.classes[i] for i in kept]
+    return smaller
