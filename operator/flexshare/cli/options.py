@@ -53,3 +53,7 @@ def files_option(*, required: bool) -> Callable[[CommandT], CommandT]:
     """`-f`, which the command gets as `files`."""
     text = "A YAML or JSON file, a folder of them, or - for standard input. May be repeated."
     return click.option("-f", "--filename", "files", metavar="FILE|DIR|-", multiple=True, required=required, help=text)
+
+
+def all_namespaces_option(command: CommandT) -> CommandT:
+    return click.option("-A", "--all-namespaces", is_flag=True, help="Look in every namespace.")(command)

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC
+from datetime import UTC, datetime
 from difflib import SequenceMatcher, get_close_matches
 from functools import cache
 from typing import Annotated, Any
 
-from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
 
 from flexshare.api import kinds
 from flexshare.api.resource import RESOURCE_TYPES, describe_errors
@@ -15,11 +15,22 @@ from flexshare.api.schema import DnsLabel, Json, Model, ObjectName, unknown_fiel
 from flexshare.cli.files.faults import Fault, FieldPath
 from flexshare.cli.terminal import CommandError
 
+
+def _in_utc(time: str) -> str:
+    """Services are ordered by this text, so it must be in one zone."""
+    try:
+        if re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)", time):
+            return datetime.fromisoformat(time).astimezone(UTC).isoformat("T", "seconds").replace("+00:00", "Z")
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f"{time!r:.60} is not a time like 2026-01-31T08:00:00Z")
+
+
 _TOP_LEVEL = ["apiVersion", "kind", "metadata", "spec", "status"]
 _WORD = "[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?"
 _LabelKey = Annotated[str, Field(pattern=f"^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?{_WORD}$")]
 _LabelValue = Annotated[str, Field(pattern=f"^({_WORD})?$")]
-_Time = Annotated[AwareDatetime, Field(strict=False)]
+_Time = Annotated[str, AfterValidator(_in_utc)]
 # A group one or two keystrokes from ours scores above this, and other projects' groups far below.
 _ALIKE = 0.8
 
@@ -122,12 +133,9 @@ def _check_metadata(body: Json, namespace: str | None) -> list[Fault]:
     try:
         created = _Metadata.model_validate(metadata).creation_timestamp
         if created:
-            # Services are ordered by this text, so it must be in one zone.
-            metadata["creationTimestamp"] = created.astimezone(UTC).replace(tzinfo=None).isoformat("T", "seconds") + "Z"
+            metadata["creationTimestamp"] = created
     except ValidationError as error:
         return [_fault(line) for line in describe_errors(error, "metadata")]
-    except OverflowError:
-        return [Fault(("metadata", "creationTimestamp"), "is out of range")]
     return []
 
 

@@ -1,0 +1,46 @@
+"""Applying files on paper: the state that would follow, and how its plan differs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from flexshare.api.resource import RESOURCE_TYPES, CustomResource, VNFInstance
+from flexshare.cli.inputs import Inputs
+from flexshare.cli.survey import Survey
+from flexshare.cli.views.changes import describe_changes, describe_edit
+from flexshare.cli.views.overview import PopRow, overview
+
+
+def rehearse(live: Inputs, written: Inputs) -> list[str]:
+    """No lines when nothing would change. Both sides are planned, so work that is pending anyway does not show."""
+    after = applied(live, written)
+    lines = [line for before, edited in _edits(live, written) for line in describe_edit(before, edited)]
+    if not lines and after.namespace_labels == live.namespace_labels:
+        return []
+    changes = describe_changes(_planned(live), _planned(after))
+    return lines + ([""] if lines and changes else []) + changes
+
+
+def applied(live: Inputs, written: Inputs) -> Inputs:
+    """Each spec replaces the stored one. Status and VNFInstances in the files count for nothing, as for kubectl."""
+    labels = dict(live.namespace_labels)
+    for name, added in written.namespace_labels.items():
+        labels[name] = {**labels.get(name, {}), **added}
+    return replace(live.including(edited for _, edited in _edits(live, written)), namespace_labels=labels)
+
+
+def _edits(live: Inputs, written: Inputs) -> Iterator[tuple[CustomResource | None, CustomResource]]:
+    stored = {(resource.kind, resource.key): resource for resource in live.resources}
+    for resource in written.resources:
+        before = stored.get((resource.kind, resource.key))
+        # Parsed specs are compared, as the API server fills in defaults and 1s is 1000ms.
+        if isinstance(resource, VNFInstance) or (before and before.spec == resource.spec):
+            continue
+        if before:
+            body = before.body | {"metadata": before.metadata | {"generation": before.generation + 1}}
+        else:
+            body = resource.body | {"metadata": resource.key._asdict(), "status": {}}
+        yield before, RESOURCE_TYPES[resource.kind.name](body | {"spec": resource.raw_spec})
+
+
+def _planned(inputs: Inputs) -> list[PopRow]:
+    return overview(Survey.of_plan(inputs.plan(), inputs))

@@ -1,0 +1,1 @@
+"""The report: one HTML page with its drawings, style and script inside it."""

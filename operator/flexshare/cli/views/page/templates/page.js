@@ -1,0 +1,28 @@
+for (const pop of document.querySelectorAll("article")) {
+  const map = pop.querySelector(".map");
+  const choice = pop.querySelector("select");
+  const rows = [...pop.querySelectorAll("details")];
+  const serviceAt = (event) => event.target.closest("[data-service]")?.dataset.service;
+
+  const follow = (service) => {
+    for (const element of map.querySelectorAll(".followed")) element.classList.remove("followed");
+    for (const element of map.querySelectorAll(`[data-service="${service}"]`)) element.classList.add("followed");
+    map.classList.toggle("following", service !== "");
+  };
+
+  if (map) {
+    choice.addEventListener("change", () => follow(choice.value));
+    map.addEventListener("mouseover", (event) => follow(choice.value || (serviceAt(event) ?? "")));
+    map.addEventListener("mouseleave", () => follow(choice.value));
+    map.addEventListener("click", (event) => {
+      const service = serviceAt(event) ?? "";
+      choice.value = service === choice.value ? "" : service;
+      follow(choice.value);
+    });
+  }
+
+  pop.querySelector("input")?.addEventListener("input", (event) => {
+    const words = event.target.value.toLowerCase().split(/\s+/);
+    for (const row of rows) row.hidden = !words.every((word) => row.dataset.words.toLowerCase().includes(word));
+  });
+}
