@@ -155,7 +155,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kubeconfig", default=".cluster/kubeconfig", help="default: that of `make cluster-up`")
     parser.add_argument("--duration", type=parse_duration, default="4m", help="of the first phase; the others get half")
-    parser.add_argument("--slowdown", type=positive, default=50, help="how many times slower than the paper")
+    parser.add_argument("--slowdown", type=positive, default=100, help="how many times slower than the paper")
     parser.add_argument("--seed", type=int, default=1)
     settings = parser.parse_args()
     with deployed(connect(options.Target(settings.kubeconfig)), settings.slowdown) as site:
