@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from flexshare.planner.layout import Origin, Portion, Server
+from flexshare.planner.layout import Origin, Portion, Server, total_cost
 from flexshare.planner.model import Consolidation, Instance, Move, Problem, Vm
 
 # Whatever `min_saving` says, traffic is not shifted to save less than this fraction of the servers' cost.
 LEAST_RELATIVE_SAVING = 0.005
+# Groups that cost nothing have a trace of a cost in the search, which is no saving.
+LEAST_SAVING = 1e-5
 
 # A service and one of its functions.
 HopName = tuple[str, str]
@@ -28,10 +30,9 @@ class MoveLog:
         # The instances near which a worthwhile step was held back.
         self.held: set[Origin] = set()
 
-    def is_worthwhile(self, saving: float, old: Sequence[Server], steps: int = 1) -> bool:
-        # Groups that cost nothing have a trace of a cost in the search, which is no saving.
-        least = max(self._min_saving * steps, LEAST_RELATIVE_SAVING * sum(server.cost for server in old), 1e-5)
-        return saving >= least * (1 - 1e-9)
+    def least_saving(self, servers: Sequence[Server]) -> float:
+        """What a step has to save if it shifts the traffic of these servers."""
+        return max(self._min_saving * (1 - 1e-9), LEAST_RELATIVE_SAVING * total_cost(servers), LEAST_SAVING)
 
     def take(self, reason: str, shifted: Sequence[Portion], saving: float, near: Iterable[Server]) -> bool:
         """Spends a move on a step that saves cost. With none left, notes where to look again and returns False."""
@@ -55,13 +56,13 @@ class MoveLog:
     def roll_back(self, checkpoint: int) -> None:
         del self._shifts[checkpoint:]
 
-    def moves(self, problem: Problem, after: Sequence[Instance], edited: Iterable[str]) -> tuple[Move, ...]:
+    def moves(self, problem: Problem, after: Sequence[Instance]) -> tuple[Move, ...]:
         """Every difference between where traffic ran and where it will, under the step or the cause behind it."""
         old, new = _places(problem.running, after)
         moved = [hop for hop in old if hop in new and old[hop] != new[hop]]
         explained = {(key, shift.function) for shift in self._shifts for key in shift.services}
         forced: dict[tuple[str, str, tuple[Vm, ...]], list[str]] = defaultdict(list)
-        edits = set(edited)
+        edits = {s.key for s in problem.services if s.previous and s.previous != s} if moved else ()
         for key, function in moved:
             if (key, function) not in explained:
                 left = tuple(sorted(old[key, function] - new[key, function]))

@@ -1,17 +1,20 @@
 """The Optimized strategy: rounds of admission and search, repeated until planning again would change nothing."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from flexshare.planner.assessment import assess
 from flexshare.planner.instances import to_instances
-from flexshare.planner.model import Instance, Plan, Problem, Refusal
+from flexshare.planner.model import Consolidation, Instance, Plan, Priorities, Problem, Refusal, Strategy
 from flexshare.planner.moves import MoveLog
+from flexshare.planner.published import plan_published
 from flexshare.planner.rounds import Round
 
 # Each round but the last admits a service or drops a held step, so few plans take more than three.
 MOST_ROUNDS = 25
+# Planning from nothing tries other starts too, in a PoP of up to so many hops.
+JOINT_HOPS, PUBLISHED_HOPS, PER_SERVICE_HOPS = 24, 40, 200
 
 Tick = Callable[[float], None]
 
@@ -24,21 +27,63 @@ class Result(NamedTuple):
 def plan_optimized(problem: Problem, tick: Tick) -> Plan:
     """`tick` is told which fraction of the work is done."""
     log = MoveLog(problem.consolidation)
-    given, edited = problem, set[str]()
-    for _ in range(MOST_ROUNDS):
+    if problem.running or any(service.previous for service in problem.services):
+        instances, refusals = _settle(problem, log, tick)
+    else:
+        instances, refusals = _from_nothing(problem, tick)
+    plan = assess(problem, instances, as_previous=refusals)
+    return replace(plan, refusals=refusals, moves=log.moves(problem, instances), settled=not log.held)
+
+
+def _from_nothing(problem: Problem, tick: Tick) -> Result:
+    """A plan for a less flexible mode is sound in this one, so going on from it makes flexibility never cost more."""
+    hops, priorities = sum(len(service.hops) for service in problem.services), problem.priorities
+    results = []
+
+    def go_on(start: Sequence[Instance], tick: Tick) -> Result:
+        return _settle(problem, MoveLog(Consolidation()), tick, start)
+
+    if priorities is Priorities.PER_FLOW or (priorities is Priorities.PER_VNF and hops <= PER_SERVICE_HOPS):
+        stricter = Priorities.PER_VNF if priorities is Priorities.PER_FLOW else Priorities.PER_SERVICE
+        base = _from_nothing(replace(problem, priorities=stricter), lambda part: tick(0.6 * part))
+        results.append(go_on(base.instances, lambda part: tick(0.6 + 0.4 * part)))
+        # With refusals, the stricter mode may have given an old service's room to younger ones.
+        if base.refusals or (priorities is Priorities.PER_VNF and hops > JOINT_HOPS):
+            results.append(go_on((), tick))
+    else:
+        results.append(go_on((), tick))
+    best = min(results, key=lambda result: _badness(problem, result))
+    if hops <= PUBLISHED_HOPS:
+        published = plan_published(replace(problem, strategy=Strategy.PUBLISHED))
+        if _badness(problem, Result(published.instances, published.refusals)) < _badness(problem, best):
+            return go_on(published.instances, tick)
+    return best
+
+
+def _badness(problem: Problem, result: Result) -> tuple[list[bool], float]:
+    """The oldest service that only one of two plans admits decides between them, and then cost."""
+    groups = {group.name: group for group in problem.pool.groups}
+    cost = sum(
+        groups[instance.vm.group].fixed_cost + groups[instance.vm.group].cpu_cost * instance.millicores / 1000
+        for instance in result.instances
+    )
+    return [service.key in result.refusals for service in problem.services], cost
+
+
+def _settle(problem: Problem, log: MoveLog, tick: Tick, start: Sequence[Instance] = ()) -> Result:
+    """`start` is a layout to begin from, for a PoP where nothing runs."""
+    given = replace(problem, running=tuple(start)) if start else problem
+    for number in range(MOST_ROUNDS):
         log.held.clear()
-        current = Round(given, log)
+        movable = bool(start) and number == 0
+        current = Round(given, log, movable)
         current.run(tick)
         instances = to_instances(current.layout, problem.running, log.held)
-        edited.update(key for key, d in current.running.demands.items() if current.admitted.get(key, d) is not d)
         # What is refused or held back must be so in the state that the next plan starts from, not only on the way.
-        if not (current.refusals or log.held) or set(instances) == set(given.running):
+        if not (current.refusals or log.held) or (not movable and set(instances) == set(given.running)):
             break
-        given = _as_it_stands(given, current, instances)
-    plan = assess(problem, instances, as_previous=current.refusals)
-    return replace(plan, refusals=current.refusals, moves=log.moves(problem, instances, edited), settled=not log.held)
-
-
-def _as_it_stands(problem: Problem, done: Round, instances: tuple[Instance, ...]) -> Problem:
-    services = (s if s.key in done.refusals or not s.previous else replace(s, previous=s) for s in problem.services)
-    return replace(problem, services=tuple(services), running=instances)
+        services = (
+            s if s.key in current.refusals or not s.previous else replace(s, previous=s) for s in given.services
+        )
+        given = replace(given, services=tuple(services), running=instances)
+    return Result(instances, current.refusals)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from flexshare.planner.assessment import assess
 from flexshare.planner.model import Plan, Problem, Strategy
 from flexshare.planner.optimized import plan_optimized
+from flexshare.planner.published import plan_published
 from flexshare.planner.verification import verify
 
 PROGRESS_STEPS = 1000
@@ -19,12 +20,7 @@ def plan(problem: Problem, progress: Callable[[int, int], None] | None = None) -
         if progress and (now := int(fraction * (PROGRESS_STEPS - 1))) > done:
             progress(done := now, PROGRESS_STEPS)
 
-    if problem.strategy is Strategy.PUBLISHED:
-        from flexshare.planner.published import plan_published
-
-        result = plan_published(problem)
-    else:
-        result = plan_optimized(problem, tick)
+    result = plan_published(problem) if problem.strategy is Strategy.PUBLISHED else plan_optimized(problem, tick)
     verify(problem, result)
     if progress:
         progress(PROGRESS_STEPS, PROGRESS_STEPS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 
+from flexshare.planner.joint import JointSearch
 from flexshare.planner.layout import Demand, Draft, Layout, Origin, Server, total_cost
 from flexshare.planner.model import Priorities
 from flexshare.planner.moves import MoveLog
@@ -13,6 +14,7 @@ from flexshare.planner.steps import Neighbourhood, Step, rerankings
 THOROUGH_PORTIONS = 200
 # The work, in portions evaluated, that a search may do for each portion on the servers that it starts from.
 WORK_EACH, THOROUGH_WORK_EACH, LEAST_WORK = 500, 8000, 20_000
+JOINT_PORTIONS, FEW_TRIALS, MANY_TRIALS = 36, 12, 60
 STEPS_TRIED = 3
 SWEEPS = 4
 
@@ -44,6 +46,8 @@ class Search:
             if not improved:
                 break
             self.resize()
+        if layout.portion_count <= JOINT_PORTIONS:
+            self._improve_jointly()
 
     def resize(self) -> None:
         """Shares delay out afresh among the servers that changed, and in a small PoP their neighbours."""
@@ -68,8 +72,40 @@ class Search:
         while layout.overdraft():
             servers = sorted(layout, key=lambda server: (bool(server.running()), server.load / server.vm_type.limit))
             if not any(self._relieve(server) for server in servers if layout.work < self._work_limit):
-                return False
+                return layout.portion_count <= JOINT_PORTIONS and self._make_room_jointly()
         return True
+
+    def _make_room_jointly(self) -> bool:
+        old = list(self.layout)
+        for may_shift in (False, True) if any(server.running() for server in old) else (False,):
+            search = JointSearch(self.layout, old, self.layout.servers if may_shift else ())
+            if servers := search.cheapest(3 * total_cost(old), FEW_TRIALS):
+                self.log.note("MakeRoom", Step("MakeRoom", old, servers).shifted(), 0.0)
+                self.layout.replace(old, servers)
+                return True
+        return False
+
+    def _improve_jointly(self) -> None:
+        """First with all running traffic in place, and then with that of one function at a time free to move."""
+        layout, old = self.layout, list(self.layout)
+        trials = FEW_TRIALS if any(server.running() for server in old) else MANY_TRIALS
+        if layout.changed() and (servers := JointSearch(layout, old, ()).cheapest(total_cost(old), trials)):
+            layout.replace(old, servers)
+        for function in dict.fromkeys(server.function.name for server in self._foci(layout)):
+            old, own = list(layout), list(layout.servers[function])
+            if len(own) < 2 or not any(server.running() for server in own):
+                continue
+            ceiling = total_cost(old) - self.log.least_saving(own)
+            if not (servers := JointSearch(layout, old, [function]).cheapest(ceiling, FEW_TRIALS)):
+                continue
+            step = Step("Merge" if len(servers) < len(old) else "Move", old, servers)
+            shifted, saving = step.shifted(), total_cost(old) - total_cost(servers)
+            # Several steps in one have to be worth as many.
+            steps = max(1, len(old) - len(servers))
+            if not shifted or (
+                saving >= steps * self.log.least_saving(own) and self.log.take(step.reason, shifted, saving, own)
+            ):
+                layout.replace(old, servers)
 
     def _is_one_change(self, servers: Sequence[Server]) -> bool:
         return not self.thorough and sum(len(server.portions) for server in servers) < self.layout.portion_count / 3
@@ -113,9 +149,7 @@ class Search:
             # What resizing alone would save is no reason to shift traffic.
             unmoved = self._size(Step("", step.old, step.old), widely=self.thorough)[2]
             saving = min(saving, total_cost(unmoved or old) - total_cost(servers))
-            if not self.log.is_worthwhile(saving, step.old) or not self.log.take(
-                step.reason, shifted, saving, step.old
-            ):
+            if saving < self.log.least_saving(step.old) or not self.log.take(step.reason, shifted, saving, step.old):
                 return False
         self.layout.replace(old, servers)
         region.adopt_prices()
