@@ -12,6 +12,7 @@ from flexshare.cli.terminal import CommandError
 # Each is the function NAME of the module flexshare.cli.NAME, which is imported only when it is needed.
 _COMMANDS = [
     "plan",
+    "simulate",
     "status",
     "explain",
     "diff",

@@ -1,6 +1,7 @@
 """One instance as a single server with exponential work and a priority queue."""
 
 import heapq
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
 from random import Random
@@ -14,7 +15,7 @@ from flexshare.planner.model import Queueing
 class _Job:
     rank: tuple[int, int]
     work_left: float = field(compare=False)
-    done: Event = field(compare=False)
+    done: Callable[[], None] = field(compare=False)
 
 
 class Server:
@@ -31,10 +32,10 @@ class Server:
         self._finish: Event | None = None
         self._finish_time = 0.0
 
-    def serve(self, priority: int) -> Event:
-        """An event that fires when the flow leaves."""
+    def serve(self, priority: int, done: Callable[[], None]) -> None:
+        """`done` is called when the flow leaves."""
         rank = (0 if self._ignores_priority else -priority, next(self._arrivals))
-        job = _Job(rank, self._random.expovariate(self._service_rate), Event(self._env))
+        job = _Job(rank, self._random.expovariate(self._service_rate), done)
         if self._serving is None:
             self._start(job)
         elif self._preempts and rank < self._serving.rank:
@@ -43,7 +44,6 @@ class Server:
             self._start(job)
         else:
             heapq.heappush(self._waiting, job)
-        return job.done
 
     def _start(self, job: _Job) -> None:
         self._serving = job
@@ -55,7 +55,7 @@ class Server:
         # SimPy cannot cancel a timeout, so that of a preempted flow still fires.
         if finish is not self._finish or self._serving is None:
             return
-        self._serving.done.succeed()
-        self._serving = None
+        leaving, self._serving = self._serving, None
         if self._waiting:
             self._start(heapq.heappop(self._waiting))
+        leaving.done()

@@ -13,7 +13,9 @@ from flexshare.simulation.routes import Routes
 from flexshare.simulation.samples import Samples
 from flexshare.simulation.server import Server
 
-Steps = Generator[Event, None, None]
+Resume = Callable[[], None]
+# Starts at a function, and pauses at each `yield` until what it waits for calls its `Resume`.
+Flow = Callable[[str, Resume], Iterator[None]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,17 +55,18 @@ class Traffic:
             if (missing := rate - self._routes.reaching[function]) > 1e-9 * rate:
                 self._env.process(self._arrivals(missing, self._lone_visit, function))
 
-    def _arrivals(self, rate: float, flow: Callable[[str], Steps], function: str) -> Steps:
+    def _arrivals(self, rate: float, flow: Flow, function: str) -> Generator[Event, None, None]:
         while True:
             yield self._env.timeout(self._random.expovariate(rate))
-            self._env.process(flow(function))
+            _launch(flow, function)
 
-    def _lone_visit(self, function: str) -> Steps:
-        return self._visit(function, self._draw_lane(function))
+    def _lone_visit(self, function: str, resume: Resume) -> Iterator[None]:
+        return self._visit(function, self._draw_lane(function), resume)
 
-    def _flow(self, entry: str) -> Steps:
+    def _flow(self, entry: str, resume: Resume) -> Iterator[None]:
         lane = self._draw_lane(entry)
-        yield from self._visit_or_skip(entry, lane)
+        if self._stops_at(entry):
+            yield from self._visit(entry, lane, resume)
         # A stack, not recursion: a loop may be taken thousands of times.
         callers = [(lane, self._draw_calls(entry))]
         while callers:
@@ -73,21 +76,23 @@ class Traffic:
                 callers.pop()
                 continue
             lane = self._draw_lane(link.target)
-            transit = self._pool.network_delay(caller.group, lane.group)
-            if transit:
-                yield self._env.timeout(transit)
+            if transit := self._pool.network_delay(caller.group, lane.group):
+                self._env.timeout(transit).callbacks.append(lambda _: resume())
+                yield
             self.transits[link].record(self._env.now, transit)
-            yield from self._visit_or_skip(link.target, lane)
+            if self._stops_at(link.target):
+                yield from self._visit(link.target, lane, resume)
             callers.append((lane, self._draw_calls(link.target)))
 
-    def _visit_or_skip(self, function: str, lane: Lane) -> Steps:
-        if self._random.random() * self._routes.reaching[function] < self._rates[function]:
-            yield from self._visit(function, lane)
+    def _stops_at(self, function: str) -> bool:
+        return self._random.random() * self._routes.reaching[function] < self._rates[function]
 
-    def _visit(self, function: str, lane: Lane) -> Steps:
+    def _visit(self, function: str, lane: Lane, resume: Resume) -> Iterator[None]:
         arrived = self._env.now
-        yield lane.server.serve(lane.priority)
-        self.sojourns[function].record(self._env.now, self._env.now - arrived)
+        lane.server.serve(lane.priority, resume)
+        yield
+        left = self._env.now
+        self.sojourns[function].record(left, left - arrived)
 
     def _draw_lane(self, function: str) -> Lane:
         return self._lanes[function][bisect(self._thresholds[function], self._random.random())]
@@ -97,3 +102,13 @@ class Traffic:
         for link, fraction in self._routes.calls[function]:
             for _ in range(int(fraction + self._random.random())):
                 yield link
+
+
+def _launch(flow: Flow, function: str) -> None:
+    """A SimPy process for each flow would take twice the events."""
+
+    def resume() -> None:
+        next(steps, None)
+
+    steps = flow(function, resume)
+    resume()

@@ -65,7 +65,7 @@ class Admission:
     def _rescue(self, deployment: Deployment, key: str) -> Deployment | None:
         """The relaxed problem lets half of a lone service overtake itself, and pruning can drop a function's last edge,
         so the paper gives up on services that fit. This loop asks the exact formulas, and prunes sharing first."""
-        one_group_each = [[name] for name in deployment.groups] if deployment.problem.pool.delays else []
+        one_group_each = [[name] for name in deployment.groups] if len(deployment.groups) > 1 else []
         for groups in (list(deployment.groups), *one_group_each):
             graph = BipartiteGraph(deployment, key, groups)
             while (chosen := graph.match()) is not None:

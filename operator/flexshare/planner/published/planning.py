@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from flexshare.planner.assessment import assess
-from flexshare.planner.model import Plan, Problem, Refusal, Service
+from flexshare.planner.model import Instance, Move, Plan, Problem, Refusal, Service
+from flexshare.planner.moves import MoveLog
 from flexshare.planner.published.admission import Admission, Tally
 from flexshare.planner.published.adoption import adopt, basis, can_run, settle, versions_in_force
 from flexshare.planner.published.deployment import Deployment
 from flexshare.planner.published.merging import Merging
 from flexshare.planner.published.priorities import Prioritiser, prioritiser_for
+from flexshare.planner.published.refusal import refusal_for
 from flexshare.planner.tenancy import Tenants
 from flexshare.planner.verification import verify
 
@@ -70,7 +72,16 @@ class _Run:
         instances = [replace(i, basis=basis(deployment, i)) for _, i in sorted(deployment.instances.items())]
         refusals = {service.key: self._refusal(service) for service in self._waiting()}
         plan = assess(self._problem, instances, refusals)
-        return replace(plan, refusals=refusals, moves=tuple(self._merging.moves), settled=not self._merging.held_back)
+        return replace(plan, refusals=refusals, moves=self._moves(instances), settled=not self._merging.held_back)
+
+    def _moves(self, instances: list[Instance]) -> tuple[Move, ...]:
+        """What repairs and edits forced, then the merges."""
+        merged = {(key, move.function) for move in self._merging.moves for key in move.services}
+        forced = (
+            replace(move, services=tuple(key for key in move.services if (key, move.function) not in merged))
+            for move in MoveLog(self._problem.consolidation).moves(self._problem, instances)
+        )
+        return (*(move for move in forced if move.services), *self._merging.moves)
 
     def _waiting(self) -> list[Service]:
         running = self._deployment.services
@@ -97,7 +108,7 @@ class _Run:
         self._deployment = settle(deployment, left, self.admission)
 
     def _refusal(self, service: Service) -> Refusal:
-        return self._tenants.refusal(service) or Refusal("PoolExhausted", "TEMP")
+        return self._tenants.refusal(service) or refusal_for(self._deployment, service)
 
 
 def _same(one: Service, other: Service) -> bool:
