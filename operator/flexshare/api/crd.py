@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 
 from flexshare.api import kinds
 from flexshare.api.resource import RESOURCE_TYPES
-from flexshare.api.schema import Json
+from flexshare.api.schema import Json, Status
 
 
 class _Column(NamedTuple):
@@ -95,7 +95,9 @@ def schema_of(model: Any) -> Json:
 
 def definition(kind: kinds.Kind) -> Json:
     resource = RESOURCE_TYPES[kind.name]
-    spec = schema_of(resource.spec_model)
+    spec, status = schema_of(resource.spec_model), schema_of(resource.status_type)
+    # A TypedDict does not inherit its fields' descriptions.
+    status["properties"] |= schema_of(Status)["properties"]
     root = {
         "type": "object",
         "description": spec["description"],
@@ -105,7 +107,7 @@ def definition(kind: kinds.Kind) -> Json:
             "kind": {"type": "string"},
             "metadata": {"type": "object"},
             "spec": spec,
-            "status": schema_of(resource.status_type),
+            "status": status,
         },
     }
     columns = [*_COLUMNS[kind], _Column("Age", ".metadata.creationTimestamp", "date")]

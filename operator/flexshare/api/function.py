@@ -26,7 +26,7 @@ class FunctionSpec(
     cpu_per_flow: PositiveDuration
     """The mean CPU time of one flow on one core, as in `250us` or `1.1ms`."""
     queueing: Annotated[Queueing, Field(strict=False)]
-    """How the function orders flows. Delay targets hold only if this is true: an image that ignores priorities is FIFO."""
+    """How the function orders flows. Targets hold only if this is true: an image that ignores priorities is FIFO."""
     port: int = Field(8080, ge=1, le=65535)
     """The port on which the template's first container serves."""
     template: AnyObject | None = None
@@ -47,6 +47,9 @@ class FunctionSpec(
     def _has_the_shape_of_a_pod(cls, template: Json) -> Json:
         # Only what the operator itself reads is checked; the API server judges the rest when the pod is made.
         _check_shape(template, _POD_SHAPE, "")
+        containers = (template.get("spec") or {}).get("containers")
+        if not containers or not isinstance(containers[0].get("name"), str):
+            raise ValueError("spec.containers must hold at least one container, with a name")
         return template
 
     @model_validator(mode="after")
@@ -68,7 +71,13 @@ _CONTAINER_SHAPE = {
 }
 _POD_SHAPE = {
     "metadata": {"labels": {}, "annotations": {}},
-    "spec": {"containers": [_CONTAINER_SHAPE], "volumes": [{}], "tolerations": [{}], "nodeSelector": {}},
+    "spec": {
+        "containers": [_CONTAINER_SHAPE],
+        "volumes": [{}],
+        "tolerations": [{}],
+        "imagePullSecrets": [{}],
+        "nodeSelector": {},
+    },
 }
 
 

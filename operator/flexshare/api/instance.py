@@ -28,19 +28,19 @@ class UseSpec(Model):
 
 
 _VM_RULE = "vm must be its vmGroup's name, a dash and a number"
-_IDENTITY = " && ".join(f"self.{field} == oldSelf.{field}" for field in ("pop", "function", "vmGroup", "vm"))
+_FIXED = rules(("self == oldSelf", "cannot change"))
 
 
-class InstanceSpec(Model, json_schema_extra=rules((_IDENTITY, "pop, function, vmGroup and vm cannot change"))):
+class InstanceSpec(Model):
     """One function on one VM, with its CPU and the priorities of the services that share it."""
 
-    pop: ObjectName
+    pop: ObjectName = Field(json_schema_extra=_FIXED)
     """The PointOfPresence."""
-    function: ObjectName
+    function: ObjectName = Field(json_schema_extra=_FIXED)
     """The NetworkFunction."""
-    vm_group: DnsLabel
+    vm_group: DnsLabel = Field(json_schema_extra=_FIXED)
     """The VM's group."""
-    vm: str = Field(pattern=r"^[-a-z0-9]+-(0|[1-9][0-9]{0,8})$", max_length=73)
+    vm: str = Field(pattern=r"^[-a-z0-9]+-(0|[1-9][0-9]{0,8})$", max_length=73, json_schema_extra=_FIXED)
     """The VM, as GROUP-NUMBER."""
     cpu: Cpu
     """The CPU request and limit of the pod's first container."""

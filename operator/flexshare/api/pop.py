@@ -225,7 +225,7 @@ class Backoff(TypedDict):
 
 @documented
 class PopStatus(Status, total=False):
-    """What the PoP runs and costs. Conditions: `Accepted` and `Ready`."""
+    """What the PoP runs and costs. Conditions: `Accepted`, `Ready`, and `MetricsAvailable` with a Prometheus."""
 
     cost: PopCost
     """Cost per hour."""

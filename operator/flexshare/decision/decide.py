@@ -45,9 +45,9 @@ class Decision:
 
 def solve(problem: Problem, frozen: bool, progress: Callable[[int, int], None] | None = None) -> Plan:
     # Imported here so that a process which hands planning to another never loads scipy.
-    from flexshare.planner import planning
+    from flexshare.planner.planning import assess_running, plan
 
-    return planning.assess_running(problem) if frozen else planning.plan(problem, progress)
+    return assess_running(problem) if frozen else plan(problem, progress)
 
 
 def decide(site: Site, circumstances: Circumstances | None = None, solver: Solver = solve) -> Decision | None:

@@ -11,7 +11,7 @@ def pop_not_found(pop: Key) -> Refusal:
 def function_not_found(name: str, namespace: str) -> Refusal:
     return Refusal(
         "FunctionNotFound",
-        f"there is no NetworkFunction {name!r} in namespace {namespace!r}; correct the name or ask the PoP's owner for it",
+        f"there is no NetworkFunction {name!r} in namespace {namespace!r}; correct the name or ask the PoP's owner",
     )
 
 

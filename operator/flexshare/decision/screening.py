@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from flexshare.api.pop import MAX_SERVICES
 from flexshare.api.resource import Key, NetworkService
 from flexshare.decision.demand import Demand, admitted_demand, wanted_demand
-from flexshare.decision.site import Site
 from flexshare.decision.refusals import function_not_found
+from flexshare.decision.site import Site
 from flexshare.decision.terms import Terms
 from flexshare.planner.model import Refusal, Service
 

@@ -49,7 +49,8 @@ def _status(
         return pop_status(resource, layout.decision if layout else None, NOT_DEPLOYED)
     if isinstance(resource, NetworkFunction):
         near = [layout.decision for key, layout in layouts.items() if key.namespace == resource.key.namespace]
-        return function_status(resource, near)
+        instances = sum(i.function == resource.key.name for decision in near for i in decision.plan.instances)
+        return function_status(resource, near, instances)
     if resource.pop in layouts:
         return service_status(resource, layouts[resource.pop], NOT_DEPLOYED)
     refusal = pop_invalid(resource.pop) if resource.pop in sites else pop_not_found(resource.pop)

@@ -19,6 +19,7 @@ POD_LABEL = f"{GROUP}/pod"
 
 TABLE = f"{GROUP}/priority-classes"
 ACKNOWLEDGED = f"{GROUP}/acknowledged-table"
+NUDGE = f"{GROUP}/nudge"
 DRAINING_SINCE = f"{GROUP}/draining-since"
 TEMPLATE_DIGEST = f"{GROUP}/template-digest"
 CONTAINER = f"{GROUP}/container"
@@ -37,12 +38,17 @@ def digest(*parts: object, length: int = 8) -> str:
 def _readable_and_unique(text: str, identity: str, limit: int = _LONGEST_LABEL) -> str:
     """A DNS label that starts with a letter, shows as much of `text` as fits and ends in `identity`."""
     stem = text.replace(".", "-")
-    stem = stem if stem[0].isalpha() else f"n{stem}"
+    stem = stem if stem[:1].isalpha() else f"n{stem}"
     return f"{stem[: limit - len(identity) - 1].rstrip('-')}-{identity}"
 
 
 def label_value(name: str) -> str:
     return name if len(name) <= _LONGEST_LABEL else _readable_and_unique(name, digest(name, length=16))
+
+
+def as_labelled(pop: Key) -> Key:
+    """A PoP's key as its labels spell it."""
+    return Key(pop.namespace, label_value(pop.name))
 
 
 def pop_labels(pop: Key) -> dict[str, str]:

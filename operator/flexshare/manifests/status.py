@@ -53,7 +53,11 @@ def _pop_accepted(pop: PointOfPresence, decision: Decision | None) -> State:
 
 
 def function_status(
-    function: NetworkFunction, decisions: list[Decision], now: float | None = None, measured: float | None = None
+    function: NetworkFunction,
+    decisions: list[Decision],
+    instances: int,
+    now: float | None = None,
+    measured: float | None = None,
 ) -> FunctionStatus:
     """`decisions` are those of all the PoPs in the function's namespace."""
     name = function.key.name
@@ -69,7 +73,7 @@ def function_status(
     status = FunctionStatus(
         observedGeneration=function.generation,
         conditions=conditions(function, {"Accepted": accepted}, now),
-        instances=sum(i.function == name for decision in decisions for i in decision.plan.instances),
+        instances=instances,
     )
     if measured is not None:
         status["measuredCpuPerFlow"] = format_duration(measured)

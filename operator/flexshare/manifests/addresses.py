@@ -1,0 +1,66 @@
+"""A service's address: a Service with no selector in the tenant's namespace, and a slice for each pod behind it."""
+
+from collections.abc import Mapping
+
+from flexshare.api import kinds
+from flexshare.api.resource import Key, NetworkService
+from flexshare.api.schema import Json
+from flexshare.manifests import names
+from flexshare.manifests.layout import ENTRY_PORT
+
+ENTRY_PORT_NAME = "entry"
+
+
+def address_ports(ports: Mapping[str, int]) -> dict[str, int]:
+    return {ENTRY_PORT_NAME: ENTRY_PORT} | {names.port_name(function): port for function, port in ports.items()}
+
+
+def port_list(ports: Mapping[str, int]) -> list[Json]:
+    return [{"name": name, "port": port, "protocol": "TCP"} for name, port in ports.items()]
+
+
+def address_manifest(pop: Key, service: NetworkService, ports: Mapping[str, int]) -> Json:
+    metadata = _metadata(pop, service, names.address_name(service.key.name))
+    return {"apiVersion": "v1", "kind": "Service", "metadata": metadata, "spec": {"ports": port_list(ports)}}
+
+
+def slice_ports(function: str, target_port: int, *, entry: bool) -> dict[str, int]:
+    return {names.port_name(function): target_port} | ({ENTRY_PORT_NAME: target_port} if entry else {})
+
+
+def endpoint(pod: Key, uid: str, ip: str, node: str) -> Json:
+    return {
+        "addresses": [ip],
+        "conditions": {"ready": True},
+        # Without the node's name, a pod that calls itself through the Service hangs.
+        "nodeName": node,
+        "targetRef": {"kind": "Pod", "namespace": pod.namespace, "name": pod.name, "uid": uid},
+    }
+
+
+def slice_manifest(
+    pop: Key, service: NetworkService, function: str, target: Json, ports: Mapping[str, int], now: float
+) -> Json:
+    metadata = _metadata(pop, service, names.slice_name(service.key.name, function, target["targetRef"]["uid"]))
+    metadata["labels"] |= {
+        "kubernetes.io/service-name": names.address_name(service.key.name),
+        "endpointslice.kubernetes.io/managed-by": kinds.GROUP,
+    }
+    metadata["annotations"] = {names.ROUTED_FUNCTION: function, names.ROUTED_SINCE: f"{now:.1f}"}
+    return {
+        "apiVersion": kinds.SLICE.api_version,
+        "kind": kinds.SLICE.name,
+        "metadata": metadata,
+        "addressType": "IPv6" if ":" in target["addresses"][0] else "IPv4",
+        "endpoints": [target],
+        "ports": port_list(ports),
+    }
+
+
+def _metadata(pop: Key, service: NetworkService, name: str) -> Json:
+    return {
+        "name": name,
+        "namespace": service.key.namespace,
+        "labels": names.pop_labels(pop),
+        "ownerReferences": names.controlled_by(kinds.SERVICE, service.key.name, service.uid),
+    }

@@ -1,0 +1,156 @@
+"""An instance's pod, from its function's definition."""
+
+import copy
+from dataclasses import dataclass
+
+from flexshare.api import kinds
+from flexshare.api.schema import Json
+from flexshare.api.units import format_cpu
+from flexshare.dataplane.table import ADMIN_PORT, TABLE_PATH, Table
+from flexshare.manifests import names
+from flexshare.manifests.instances import PlannedInstance
+
+_TABLE_FOLDER, _, _TABLE_FILE = TABLE_PATH.rpartition("/")
+_TABLE_VOLUME = {
+    "name": "flexshare-table",
+    "downwardAPI": {
+        "items": [{"path": _TABLE_FILE, "fieldRef": {"fieldPath": f"metadata.annotations['{names.TABLE}']"}}]
+    },
+}
+_SCRATCH_VOLUME = {"name": "flexshare-scratch", "emptyDir": {}}
+RESTRICTED = {
+    "runAsNonRoot": True,
+    "allowPrivilegeEscalation": False,
+    "readOnlyRootFilesystem": True,
+    "capabilities": {"drop": ["ALL"]},
+    "seccompProfile": {"type": "RuntimeDefault"},
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Dataplane:
+    """The image of FlexShare's own containers."""
+
+    image: str
+    pull_secrets: tuple[str, ...] = ()
+
+
+def template_digest(planned: PlannedInstance) -> str:
+    """What a pod must be replaced for. It covers only what users wrote, so a new operator replaces no pod."""
+    function = planned.definition.spec
+    return names.digest(
+        function.template,
+        [function.emulate, function.gate, function.follows_table, function.port],
+        planned.group.node_selector,
+        _tolerations(planned),
+    )
+
+
+def shared_port(planned: PlannedInstance) -> int | None:
+    """The one port on which all services arrive, for a function that does not read the table."""
+    return None if planned.definition.spec.reads_table else planned.definition.spec.port
+
+
+def pod_manifest(planned: PlannedInstance, instance_uid: str, name: str, table: Table, dataplane: Dataplane) -> Json:
+    function = planned.definition.spec
+    template = copy.deepcopy(function.template or {})
+    metadata, spec = template.get("metadata") or {}, template.get("spec") or {}
+    if function.emulate:
+        spec = {
+            "containers": [_own_container("function", "emulator", dataplane)],
+            "automountServiceAccountToken": False,
+        }
+    main = spec["containers"][0]
+    _give_cpu(main, planned.instance.millicores)
+    if function.gate:
+        spec["containers"].append(_gate(function.port, dataplane))
+    if function.emulate or function.gate:
+        _extend(spec, "volumes", [_SCRATCH_VOLUME])
+        _extend(spec, "imagePullSecrets", [{"name": secret} for secret in dataplane.pull_secrets])
+    elif not function.follows_table:
+        _wait_for_port(main, planned)
+    _project_table(spec)
+    _extend(spec, "tolerations", _tolerations(planned))
+    spec["nodeSelector"] = (spec.get("nodeSelector") or {}) | planned.group.node_selector
+    # With a thousand Services in the namespace, their variables would not fit a process's environment.
+    spec.setdefault("enableServiceLinks", False)
+
+    annotations = {
+        names.TABLE: table.dump(),
+        names.TEMPLATE_DIGEST: template_digest(planned),
+        names.CONTAINER: main["name"],
+        names.SHARED_PORT: str(shared_port(planned) or ""),
+    }
+    return {
+        "apiVersion": "v1",
+        "kind": "Pod",
+        "metadata": {
+            "name": name,
+            "namespace": planned.pop.namespace,
+            "labels": (metadata.get("labels") or {}) | planned.labels | {names.POD_LABEL: name},
+            "annotations": (metadata.get("annotations") or {}) | annotations,
+            "ownerReferences": names.controlled_by(kinds.INSTANCE, planned.name, instance_uid),
+        },
+        "spec": spec,
+    }
+
+
+def cpu_resources(millicores: int) -> Json:
+    return {"requests": {"cpu": format_cpu(millicores)}, "limits": {"cpu": format_cpu(millicores)}}
+
+
+def _tolerations(planned: PlannedInstance) -> list[Json]:
+    return [toleration.model_dump(by_alias=True, exclude_none=True) for toleration in planned.group.tolerations]
+
+
+def _extend(owner: Json, field: str, items: list[Json]) -> None:
+    if items:
+        owner[field] = [*(owner.get(field) or ()), *items]
+
+
+def _give_cpu(container: Json, millicores: int) -> None:
+    resources = container["resources"] = container.get("resources") or {}
+    for bound, cpu in cpu_resources(millicores).items():
+        resources[bound] = (resources.get(bound) or {}) | cpu
+    others = [policy for policy in container.get("resizePolicy") or () if policy.get("resourceName") != "cpu"]
+    container["resizePolicy"] = [*others, {"resourceName": "cpu", "restartPolicy": "NotRequired"}]
+
+
+def _project_table(spec: Json) -> None:
+    _extend(spec, "volumes", [_TABLE_VOLUME])
+    for container in spec["containers"]:
+        _extend(
+            container, "volumeMounts", [{"name": _TABLE_VOLUME["name"], "mountPath": _TABLE_FOLDER, "readOnly": True}]
+        )
+        _extend(container, "env", [{"name": "FLEXSHARE_TABLE", "value": TABLE_PATH}])
+
+
+def _wait_for_port(container: Json, planned: PlannedInstance) -> None:
+    """Traffic switches to a pod once it is ready, so where its owner named a port, ready must mean listening."""
+    if "port" in planned.definition.raw and not container.get("readinessProbe"):
+        container["readinessProbe"] = {"tcpSocket": {"port": planned.definition.spec.port}, "periodSeconds": 2}
+
+
+def _own_container(name: str, module: str, dataplane: Dataplane) -> Json:
+    health = {"httpGet": {"path": "/healthz", "port": ADMIN_PORT}, "timeoutSeconds": 5}
+    return {
+        "name": name,
+        "image": dataplane.image,
+        "command": ["python3", "-m", f"flexshare.dataplane.{module}"],
+        "ports": [{"name": "flexshare-admin", "containerPort": ADMIN_PORT}],
+        "resources": {"requests": {"memory": "32Mi"}, "limits": {"memory": "256Mi"}},
+        # Quick to notice the start, then rare: a probe is paid for from the function's CPU.
+        "startupProbe": health | {"periodSeconds": 1, "failureThreshold": 300},
+        "readinessProbe": health | {"periodSeconds": 10},
+        "securityContext": RESTRICTED,
+        "volumeMounts": [{"name": _SCRATCH_VOLUME["name"], "mountPath": "/tmp"}],
+    }
+
+
+def _gate(upstream_port: int, dataplane: Dataplane) -> Json:
+    container = _own_container("flexshare-gate", "gate", dataplane)
+    container["args"] = ["--upstream-port", str(upstream_port)]
+    # The gate's CPU is outside the plan. Its limit is there for quotas that ask for one, and too high to throttle.
+    container["resources"]["requests"]["cpu"] = "20m"
+    container["resources"]["limits"]["cpu"] = "1"
+    return container

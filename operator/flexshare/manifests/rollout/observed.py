@@ -1,0 +1,165 @@
+"""What runs now, reduced to what a rollout reads. A large PoP has thousands of these objects."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from flexshare.api.kinds import SERVICE
+from flexshare.api.resource import Key
+from flexshare.api.schema import Json
+from flexshare.api.units import parse_cpu
+from flexshare.dataplane.table import ServiceEntry, Table
+from flexshare.manifests import names
+from flexshare.manifests.addresses import ENTRY_PORT_NAME
+from flexshare.manifests.conditions import State, seconds_of
+from flexshare.manifests.writes import Subject
+
+_STARTING = ("ContainerCreating", "PodInitializing")
+
+
+class Owned:
+    """An object with the operator's labels. Whether it is the operator's own is for its `owner` to say."""
+
+    def __init__(self, body: Json) -> None:
+        metadata = body["metadata"]
+        labels = metadata.get("labels") or {}
+        self.key = Key.of(body)
+        self.uid: str = metadata["uid"]
+        self.terminating = "deletionTimestamp" in metadata
+        self.pop_label = Key(labels.get(names.POP_NAMESPACE_LABEL, ""), labels.get(names.POP_LABEL, ""))
+        self.owner = names.controller_of(metadata)
+        # The NetworkService whose address this is a part of.
+        self.service_uid: str | None = self.owner["uid"] if self.owner and names.is_ours(self.owner, SERVICE) else None
+
+
+class Policy(Owned):
+    def __init__(self, body: Json) -> None:
+        super().__init__(body)
+        self.spec: Json = body["spec"]
+
+
+class Address(Owned):
+    def __init__(self, body: Json) -> None:
+        super().__init__(body)
+        self.ports = {port.get("name", ""): port["port"] for port in body["spec"].get("ports") or ()}
+
+
+class Route(Owned):
+    """An EndpointSlice, which leads one function of one service to one pod."""
+
+    def __init__(self, body: Json) -> None:
+        super().__init__(body)
+        annotations, endpoints = body["metadata"].get("annotations") or {}, body.get("endpoints") or [{}]
+        self.function: str = annotations.get(names.ROUTED_FUNCTION, "")
+        self.since = _number(annotations.get(names.ROUTED_SINCE))
+        self.ports = {port.get("name", ""): port.get("port") for port in body.get("ports") or ()}
+        self.pod_uid: str = endpoints[0].get("targetRef", {}).get("uid", "")
+        self.ips = [ip for e in endpoints if e.get("conditions", {}).get("ready") for ip in e["addresses"]]
+
+    @property
+    def entry(self) -> bool:
+        return ENTRY_PORT_NAME in self.ports
+
+
+class Pod(Owned):
+    def __init__(self, body: Json) -> None:
+        super().__init__(body)
+        metadata, status = body["metadata"], body.get("status") or {}
+        conditions = {condition["type"]: condition for condition in status.get("conditions") or ()}
+        self.labels: dict[str, str] = metadata.get("labels") or {}
+        self.annotations: dict[str, str] = metadata.get("annotations") or {}
+        self.created = seconds_of(metadata.get("creationTimestamp"))
+        self.ip: str = status.get("podIP", "")
+        self.node: str = body["spec"].get("nodeName", "")
+        self.finished = status.get("phase") in ("Failed", "Succeeded")
+        self.ready = bool(self.ip) and not self.finished and conditions.get("Ready", {}).get("status") == "True"
+        self.shared_port = int(_number(self.annotations.get(names.SHARED_PORT))) or None
+
+        containers = body["spec"]["containers"]
+        container = next((c for c in containers if c["name"] == self.annotations.get(names.CONTAINER)), containers[0])
+        state: Json = next((c for c in status.get("containerStatuses") or () if c["name"] == container["name"]), {})
+        self.container: str = container["name"]
+        self.asked_millicores = _millicores(container, "limits")
+        self.request_is_limit = _millicores(container, "requests") == self.asked_millicores
+        # A virtual kubelet reports neither resources nor a generation; its word that the pod runs has to do.
+        reports = "resources" in state or "observedGeneration" in status
+        self.millicores = _millicores(state, "limits") if reports else self.asked_millicores
+        self.trouble = _trouble(status, conditions, metadata.get("generation", 0))
+
+    @cached_property
+    def table(self) -> Table | None:
+        try:
+            table = Table.parse(self.annotations[names.TABLE])
+            hash(table)
+        except (KeyError, TypeError, ValueError, AttributeError):
+            return None
+        return table
+
+    @cached_property
+    def entries(self) -> dict[Key, ServiceEntry]:
+        return {Key(entry.namespace, entry.name): entry for entry in self.table.services} if self.table else {}
+
+    @cached_property
+    def draining_since(self) -> dict[Key, float]:
+        try:
+            return {Key.parse(k): _number(v) for k, v in json.loads(self.annotations[names.DRAINING_SINCE]).items()}
+        except (KeyError, TypeError, ValueError, AttributeError):
+            return {}
+
+    @property
+    def acknowledged(self) -> bool:
+        """Whether it obeys the table in its annotation. One that reads no table has nothing to acknowledge."""
+        if self.table is None:
+            return False
+        return self.shared_port is not None or self.annotations.get(names.ACKNOWLEDGED) == self.table.version
+
+    def has_cpu(self, millicores: int) -> bool:
+        return min(self.millicores, self.asked_millicores) >= millicores
+
+
+@dataclass(frozen=True, slots=True)
+class Observed:
+    """The objects labelled for one PoP, and why the API server last refused a write."""
+
+    pods: list[Pod]
+    addresses: list[Address]
+    routes: list[Route]
+    policies: list[Policy]
+    refusals: Mapping[Subject, State]
+
+
+def _number(text: object) -> float:
+    try:
+        number = float(str(text))
+    except ValueError:
+        return 0.0
+    return number if math.isfinite(number) else 0.0
+
+
+def _millicores(container: Json, bound: str) -> int:
+    # The API server writes whole thousands of cores with a k.
+    quantity = str(((container.get("resources") or {}).get(bound) or {}).get("cpu")).replace("k", "e3")
+    try:
+        return round(parse_cpu(quantity) * 1000)
+    except ValueError:
+        return 0
+
+
+def _trouble(status: Json, conditions: Mapping[str, Json], generation: int) -> State | None:
+    """What the scheduler or the kubelet says is wrong."""
+    if status.get("phase") in ("Failed", "Succeeded"):
+        return State(False, "PodEnded", f"{status.get('reason', status['phase'])}: {status.get('message', '')}")
+    scheduled = conditions.get("PodScheduled", {})
+    if scheduled.get("reason") == "Unschedulable":
+        return State(False, "Unschedulable", scheduled.get("message", ""))
+    for container in (*(status.get("initContainerStatuses") or ()), *(status.get("containerStatuses") or ())):
+        waiting = container.get("state", {}).get("waiting", {})
+        if waiting.get("reason", _STARTING[0]) not in _STARTING:
+            return State(False, waiting["reason"], waiting.get("message", ""))
+    for name in ("PodResizePending", "PodResizeInProgress"):
+        resize = conditions.get(name, {})
+        if resize.get("reason") and resize.get("observedGeneration", generation) >= generation:
+            return State(False, f"Resize{resize['reason']}", resize.get("message", ""))
+    return None

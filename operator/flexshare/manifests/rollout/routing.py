@@ -1,0 +1,139 @@
+"""Where a service's address leads. It switches to new pods only when all of a function's can take the traffic."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from flexshare.api import kinds
+from flexshare.api.resource import Key, NetworkService
+from flexshare.manifests import addresses, names
+from flexshare.manifests.layout import PlacedService
+from flexshare.manifests.rollout.crews import Crew, Roster
+from flexshare.manifests.rollout.observed import Address, Pod, Route
+from flexshare.manifests.writes import Write, create, delete
+
+
+@dataclass(slots=True)
+class Routing:
+    """One service's part of a step."""
+
+    writes: list[Write] = field(default_factory=list)
+    # Every function is reached through its address, on some pod.
+    reachable: bool = False
+    # The address leads to the planned pods, and to no others.
+    switched: bool = False
+    last_change: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Router:
+    pop: Key
+    roster: Roster
+    now: float
+
+    def route(
+        self, service: NetworkService, placed: PlacedService, address: Address | None, routes: list[Route]
+    ) -> Routing:
+        by_function: dict[str, list[Route]] = defaultdict(list)
+        for route in routes:
+            by_function[route.function].append(route)
+        ports = addresses.address_ports(placed.ports)
+        routing = Routing(last_change=max((route.since for route in routes), default=0.0))
+        routing.reachable = (
+            address is not None and ports.items() <= address.ports.items() and by_function.keys() >= placed.ports.keys()
+        )
+        # Flows enter a changed graph only once all of it is there.
+        entry = next((r.function for r in routes if r.entry and not routing.reachable), placed.demand.graph.entry)
+
+        switched = True
+        for function, instances in placed.instances.items():
+            crews = [self.roster.crews[planned.name] for planned in instances]
+            pods, planned = self._targets(service.key, crews, by_function[function])
+            routing.writes += self._lead(service, function, pods, by_function[function], entry=function == entry)
+            switched &= planned
+        dropped = [route for route in routes if route.function not in placed.ports]
+        called = self._still_called(service.key, placed, {route.function for route in dropped})
+        for route in dropped:
+            entered = route.entry and (routing.writes or not routing.reachable)
+            if self._works(route) and (route.function in called or entered):
+                name = names.port_name(route.function)
+                if address and name in address.ports and address.ports[name] not in ports.values():
+                    ports[name] = address.ports[name]
+            else:
+                routing.writes.append(delete(kinds.SLICE, route.key, route.uid))
+        routing.writes += self._publish(service, address, ports)
+        routing.switched = switched and not dropped and not routing.writes
+        return routing
+
+    def _targets(self, service: Key, crews: list[Crew], routes: list[Route]) -> tuple[list[Pod], bool]:
+        """The pods to lead to now, and whether they are the planned ones."""
+        routed = [pod for r in routes if (pod := self.roster.pods.get(r.pod_uid)) and pod.ready]
+        # A pod whose table was spoilt by hand still serves by the last one that it could read.
+        routed = [pod for pod in routed if service in pod.entries or pod.table is None]
+        able = [crew.serving for crew in crews if crew.serving and (crew.serving in routed or _can_take(crew, service))]
+        if len(able) == len(crews):
+            return able, True
+        staying = [pod for pod in routed if pod.uid not in self.roster.doomed]
+        if routes and len(staying) < len(routes):
+            staying += [pod for pod in able if pod not in staying]
+        return staying or able or routed, False
+
+    def _lead(
+        self, service: NetworkService, function: str, pods: list[Pod], routes: list[Route], *, entry: bool
+    ) -> list[Write]:
+        by_pod = {route.pod_uid: route for route in routes}
+        writes = []
+        for pod in pods:
+            if service.key not in pod.entries:
+                continue
+            ports = addresses.slice_ports(function, pod.entries[service.key].port, entry=entry)
+            route = by_pod.get(pod.uid)
+            if route and route.ports == ports and route.ips == [pod.ip]:
+                continue
+            target = addresses.endpoint(pod.key, pod.uid, pod.ip, pod.node)
+            if route:
+                paths = {"/endpoints": [target], "/ports": addresses.port_list(ports)}
+                writes.append(Write("replace", kinds.SLICE, route.key, route.uid, paths))
+            else:
+                manifest = addresses.slice_manifest(self.pop, service, function, target, ports, self.now)
+                writes.append(create(kinds.SLICE, manifest))
+        wanted = {pod.uid for pod in pods}
+        # A way that still works goes only after the new ones are there; one that leads nowhere goes at once.
+        leaving = [r for r in routes if r.pod_uid not in wanted and not (writes and self._works(r))]
+        return writes + [delete(kinds.SLICE, route.key, route.uid) for route in leaving]
+
+    def _works(self, route: Route) -> bool:
+        return route.pod_uid in self.roster.pods and self.roster.pods[route.pod_uid].ready
+
+    def _still_called(self, service: Key, placed: PlacedService, dropped: set[str]) -> set[str]:
+        """The functions that the graph has lost and that flows may still be forwarded to. They go upstream first."""
+        if not dropped:
+            return dropped
+        calls: dict[str, set[str]] = defaultdict(set)
+        for pod in self.roster.pods.values():
+            if pod.ready and pod.table and service in pod.entries:
+                targets = {hop.function for hop in pod.entries[service].next_hops} & dropped
+                if pod.table.function in placed.ports and (targets or not pod.acknowledged):
+                    return dropped
+                calls[pod.table.function] |= targets
+        for middle in dropped:
+            for targets in calls.values():
+                if middle in targets:
+                    targets |= calls.get(middle, set())
+        # The functions of a loop would wait for each other for ever, so they go together.
+        return {name for caller, targets in calls.items() for name in targets if caller not in calls.get(name, ())}
+
+    def _publish(self, service: NetworkService, address: Address | None, ports: dict[str, int]) -> list[Write]:
+        if address is None:
+            return [create(kinds.ADDRESS, addresses.address_manifest(self.pop, service, ports))]
+        if address.ports != ports:
+            return [
+                Write("replace", kinds.ADDRESS, address.key, address.uid, {"/spec/ports": addresses.port_list(ports)})
+            ]
+        return []
+
+
+def _can_take(crew: Crew, service: Key) -> bool:
+    pod = crew.serving
+    return bool(
+        pod and crew.has_cpu and pod.acknowledged and service in pod.entries and not pod.entries[service].draining
+    )

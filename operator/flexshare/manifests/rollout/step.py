@@ -1,0 +1,131 @@
+"""One step from what runs towards the plan."""
+
+from collections import defaultdict
+from collections.abc import Container
+from dataclasses import dataclass
+
+from flexshare.api import kinds
+from flexshare.api.resource import Key
+from flexshare.decision.site import Site
+from flexshare.manifests import names
+from flexshare.manifests.conditions import State
+from flexshare.manifests.layout import Layout
+from flexshare.manifests.pods import Dataplane
+from flexshare.manifests.policies import policy_manifest
+from flexshare.manifests.rollout import readiness
+from flexshare.manifests.rollout.crews import Roster, muster
+from flexshare.manifests.rollout.observed import Observed, Route
+from flexshare.manifests.rollout.routing import Router, Routing
+from flexshare.manifests.rollout.tending import Tender
+from flexshare.manifests.writes import Write, create, delete
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    writes: list[Write]
+    roster: Roster
+    services: dict[Key, State]
+    instances: dict[str, State]
+    pop: State
+    # When something falls due even if no object changes.
+    deadlines: list[float]
+
+
+def next_step(site: Site, layout: Layout, observed: Observed, dataplane: Dataplane, now: float) -> Step:
+    # 1. Who works for each instance.
+    roster = muster(site, layout.instances, observed)
+
+    # 2. Addresses lead to pods that are able to take the traffic.
+    routings = _route(site, layout, observed, Router(site.pop.key, roster, now))
+    withdrawals = withdraw_addresses(observed, {service.uid for service in site.services if service.key in routings})
+
+    # 3. Pods grow and learn their tables at once, but shrink and end only behind the addresses.
+    reachable = {key for key, routing in routings.items() if routing.reachable}
+    tender = Tender(site.pop, layout, dataplane, _routed(observed.routes), reachable, _growing(roster), now)
+    _tend(roster, tender)
+
+    # 4. What can be promised now.
+    writes = [*_police(site, layout, observed, roster), *tender.writes, *withdrawals]
+    writes += [write for routing in routings.values() for write in routing.writes]
+    services = {
+        key: readiness.service_readiness(
+            (roster.crews[planned.name] for instances in placed.instances.values() for planned in instances),
+            routings[key],
+            tender.current,
+            observed.refusals,
+            now,
+        )
+        for key, placed in layout.services.items()
+    }
+    instances = {name: readiness.instance_readiness(crew, tender.current) for name, crew in roster.crews.items()}
+    settling = [routing.last_change + readiness.SETTLE_SECONDS for routing in routings.values()]
+    deadlines = [deadline for deadline in (*tender.deadlines, *settling) if deadline > now]
+    # A tenant's own trouble, such as a full quota, is not the PoP's.
+    busy = bool(deadlines or tender.writes) or readiness.PROGRESSING in services.values()
+    return Step(writes, roster, services, instances, readiness.pop_readiness(instances, busy=busy), deadlines)
+
+
+def withdraw_addresses(observed: Observed, running: Container[str]) -> list[Write]:
+    """Deletes the addresses of all services but those with these uids."""
+    objects = [*((kinds.SLICE, r) for r in observed.routes), *((kinds.ADDRESS, a) for a in observed.addresses)]
+    return [
+        delete(kind, item.key, item.uid)
+        for kind, item in objects
+        if item.service_uid and item.service_uid not in running and not item.terminating
+    ]
+
+
+def _route(site: Site, layout: Layout, observed: Observed, router: Router) -> dict[Key, Routing]:
+    routes: dict[str | None, list[Route]] = defaultdict(list)
+    for route in observed.routes:
+        routes[route.service_uid].append(route)
+    addresses = {(address.service_uid, address.key.name): address for address in observed.addresses}
+    return {
+        service.key: router.route(
+            service, placed, addresses.get((service.uid, names.address_name(service.key.name))), routes[service.uid]
+        )
+        for service in site.services
+        if (placed := layout.services.get(service.key))
+    }
+
+
+def _routed(routes: list[Route]) -> dict[str, set[Key]]:
+    routed: dict[str, set[Key]] = defaultdict(set)
+    for route in routes:
+        if route.owner and route.service_uid:
+            routed[route.pod_uid].add(Key(route.key.namespace, route.owner["name"]))
+    return dict(routed)
+
+
+def _growing(roster: Roster) -> set[Key]:
+    # A growth that the cluster has refused may be waiting for the very CPU that a shrink would free.
+    return {key for crew in roster.crews.values() if not crew.has_cpu and not crew.trouble for key in crew.planned.uses}
+
+
+def _tend(roster: Roster, tender: Tender) -> None:
+    at_work = set()
+    for crew in roster.crews.values():
+        tender.start(crew)
+        for pod in filter(None, (crew.serving, crew.relief)):
+            at_work.add(pod.uid)
+            tender.keep(pod, crew)
+    for uid, pod in roster.pods.items():
+        if uid not in at_work and uid not in roster.doomed:
+            tender.retire(pod)
+
+
+def _police(site: Site, layout: Layout, observed: Observed, roster: Roster) -> list[Write]:
+    """A policy goes with its pod, which owns it."""
+    existing = {p.owner["uid"]: p for p in observed.policies if p.owner and p.owner["uid"] in roster.pods}
+    if not layout.decision.terms.pop.network_policies:
+        return [delete(kinds.POLICY, policy.key, policy.uid) for policy in existing.values()]
+    writes = []
+    for uid, pod in roster.pods.items():
+        if pod.table is None or uid in roster.doomed:
+            continue
+        manifest, policy = policy_manifest(site.pop.key, pod.key.name, uid, pod.table), existing.get(uid)
+        if policy is None:
+            writes.append(create(kinds.POLICY, manifest))
+        elif policy.spec != manifest["spec"]:
+            writes.append(Write("replace", kinds.POLICY, policy.key, policy.uid, {"/spec": manifest["spec"]}))
+    return writes

@@ -1,0 +1,99 @@
+"""The writes that bring one pod in line: its table, its CPU, its owner, its policy, or its end."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from flexshare.api import kinds
+from flexshare.api.resource import Key, PointOfPresence
+from flexshare.api.schema import Json
+from flexshare.dataplane.table import Table
+from flexshare.manifests import names
+from flexshare.manifests.layout import Layout
+from flexshare.manifests.pods import Dataplane, cpu_resources, pod_manifest, shared_port
+from flexshare.manifests.rollout import tables
+from flexshare.manifests.rollout.crews import Crew
+from flexshare.manifests.rollout.observed import Pod
+from flexshare.manifests.writes import Write, create, delete
+
+# A pod that has ended stays until it is this old, so one that fails at once is tried again only this often.
+_RESTART_SECONDS = 15.0
+
+
+@dataclass(slots=True)
+class Tender:
+    pop: PointOfPresence
+    layout: Layout
+    dataplane: Dataplane
+    # The services whose address leads to each pod, by its uid.
+    routed: Mapping[str, set[Key]]
+    reachable: set[Key]
+    # Services that are still waiting for CPU somewhere; no instance of theirs may shrink yet.
+    growing: set[Key]
+    now: float
+    writes: list[Write] = field(default_factory=list)
+    deadlines: list[float] = field(default_factory=list)
+    # The uids of the pods whose annotation holds the table that they should have.
+    current: set[str] = field(default_factory=set)
+
+    def start(self, crew: Crew) -> None:
+        if crew.recruit is None or crew.stored is None:
+            return
+        planned = crew.planned
+        # Mid-edit, a replacement forwards as the pod that it replaces does.
+        before = crew.serving.entries if crew.serving else {}
+        entries = tables.planned_entries(planned, self.layout.services, self.reachable, before, shared_port(planned))
+        table = tables.versioned(tables.planned_table(planned, planned.instance.millicores, entries), None)
+        self.writes.append(
+            create(kinds.POD, pod_manifest(planned, crew.stored.uid, crew.recruit, table, self.dataplane))
+        )
+
+    def keep(self, pod: Pod, crew: Crew) -> None:
+        planned = crew.planned
+        leavers = tables.leavers(pod, planned.uses, self.routed.get(pod.uid, ()), self.now)
+        millicores = planned.instance.millicores
+        if leavers.entries or not self.growing.isdisjoint(planned.uses):
+            millicores = max(millicores, min(pod.asked_millicores, pod.millicores))
+        entries = tables.planned_entries(planned, self.layout.services, self.reachable, pod.entries, pod.shared_port)
+        table = tables.planned_table(planned, millicores, entries + leavers.entries)
+        metadata: Json = {}
+        if not planned.labels.items() <= pod.labels.items():
+            metadata["labels"] = planned.labels
+        if crew.stored and pod.owner and pod.owner["uid"] != crew.stored.uid:
+            metadata["ownerReferences"] = names.controlled_by(kinds.INSTANCE, planned.name, crew.stored.uid)
+        self._resize(pod, millicores)
+        self._annotate(pod, table, leavers, metadata)
+
+    def retire(self, pod: Pod) -> None:
+        if pod.finished and self.now < pod.created + _RESTART_SECONDS:
+            self.deadlines.append(pod.created + _RESTART_SECONDS)
+            return
+        leavers = tables.leavers(pod, (), self.routed.get(pod.uid, ()), self.now)
+        if pod.table is None or not leavers.entries:
+            if pod.uid not in self.routed:
+                self.writes.append(delete(kinds.POD, pod.key, pod.uid))
+            return
+        # A growth that never came through would only keep room from the pods that take over.
+        if pod.asked_millicores > pod.millicores > 0:
+            self._resize(pod, pod.millicores)
+        self._annotate(pod, replace(pod.table, services=tuple(leavers.entries)), leavers, {})
+
+    def _resize(self, pod: Pod, millicores: int) -> None:
+        if pod.asked_millicores != millicores or not pod.request_is_limit:
+            patch = {"spec": {"containers": [{"name": pod.container, "resources": cpu_resources(millicores)}]}}
+            self.writes.append(Write("resize", kinds.POD, pod.key, pod.uid, patch))
+
+    def _annotate(self, pod: Pod, table: Table, leavers: tables.Leavers, metadata: Json) -> None:
+        table = tables.versioned(table, pod.table)
+        annotations: dict[str, str | None] = {}
+        if table is pod.table:
+            self.current.add(pod.uid)
+        else:
+            annotations[names.TABLE] = table.dump()
+        if leavers.draining_since != pod.draining_since:
+            since = {str(key): start for key, start in leavers.draining_since.items()}
+            annotations[names.DRAINING_SINCE] = json.dumps(since) if since else None
+        self.deadlines += [start + tables.DRAIN_SECONDS for start in leavers.draining_since.values()]
+        if annotations or metadata:
+            patch = {"metadata": metadata | {"annotations": annotations}}
+            self.writes.append(Write("merge", kinds.POD, pod.key, pod.uid, patch))
