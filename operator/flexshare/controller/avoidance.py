@@ -1,0 +1,54 @@
+"""Planning around a VM group in which the cluster cannot schedule a pod."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from flexshare.api.instance import parse_vm
+from flexshare.api.pop import Backoff
+from flexshare.controller.backoff import backoff
+from flexshare.decision.site import Site
+from flexshare.manifests.conditions import seconds_of, timestamp
+from flexshare.manifests.rollout.crews import instance_of
+from flexshare.manifests.rollout.observed import Pod
+from flexshare.planner.model import Vm
+
+# Room often appears by itself, as other pods shrink or end.
+_PATIENCE_SECONDS = 15.0
+_FIRST_WAIT, _LONGEST_WAIT = 60.0, 3600.0
+
+
+@dataclass(frozen=True, slots=True)
+class Avoidance:
+    unavailable: frozenset[Vm]
+    backoffs: list[Backoff]
+    deadlines: list[float]
+
+
+def avoid_failures(site: Site, pods: Iterable[Pod], now: float) -> Avoidance:
+    """The VMs that fail are unavailable, and so are the idle ones of their groups. A healthy instance stays."""
+    vm_of = {instance.key.name: parse_vm(instance.spec.vm) for instance in site.instances if instance.spec}
+    stuck = [
+        (vm_of[instance_of(pod)], pod.created + _PATIENCE_SECONDS)
+        for pod in pods
+        if pod.trouble and pod.trouble.reason == "Unschedulable" and not pod.terminating and instance_of(pod) in vm_of
+    ]
+    failing = {vm for vm, patient_until in stuck if now >= patient_until}
+    backoffs = _renewed(site.pop.status.get("backoffs", ()), {vm.group for vm in failing}, now)
+    avoided = {entry["vmGroup"]: until for entry in backoffs if now < (until := seconds_of(entry["until"]))}
+    spec = site.pop.spec or site.pop.accepted_spec
+    groups = [group for group in spec.vm_groups if group.name in avoided] if spec else []
+    idle = {Vm(group.name, number) for group in groups for number in range(group.count)} - set(vm_of.values())
+    deadlines = [*avoided.values(), *(patient_until for _, patient_until in stuck if now < patient_until)]
+    return Avoidance(frozenset(idle | failing), backoffs, deadlines)
+
+
+def _renewed(before: Sequence[Backoff], failing: set[str], now: float) -> list[Backoff]:
+    # An entry outlives its wait, so that a group which fails again waits longer.
+    entries = {entry["vmGroup"]: entry for entry in before if now < seconds_of(entry["until"]) + _LONGEST_WAIT}
+    for group in failing:
+        entry = entries.get(group)
+        if entry is None or now >= seconds_of(entry["until"]):
+            failures = entry["failures"] + 1 if entry else 1
+            until = timestamp(now + backoff(failures, _FIRST_WAIT, _LONGEST_WAIT))
+            entries[group] = Backoff(vmGroup=group, reason="Unschedulable", failures=failures, until=until)
+    return [entries[group] for group in sorted(entries)]

@@ -1,0 +1,41 @@
+"""The status of one namespace's functions, which all of its PoPs share."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from flexshare.api.resource import Key, NetworkFunction, PointOfPresence
+from flexshare.controller import snapshot
+from flexshare.controller.loop import Context, Loop
+from flexshare.controller.pop_loop import PopLoop
+from flexshare.manifests.status import function_status
+
+
+class FunctionLoop(Loop):
+    def __init__(self, scope: Key, context: Context, loop_of: Callable[[Key], PopLoop | None]) -> None:
+        super().__init__(scope, context)
+        self._loop_of = loop_of
+
+    async def reconcile(self) -> None:
+        store = self.context.store
+        pops = store.within(self.scope, PointOfPresence)
+        # Where installs divide a namespace's PoPs, the one with the first answers, or they would overwrite each other.
+        if pops and not self.context.settings.serves(pops[0]):
+            return
+        loops = [self._loop_of(pop.key) for pop in pops if self.context.settings.serves(pop) and snapshot.is_live(pop)]
+        reports = [loop.report for loop in loops if loop and loop.report]
+        if len(reports) < len(loops):
+            return
+        decisions = [report.layout.decision for report in reports if report.layout]
+        measured = {name: cpu for loop in loops if loop for name, cpu in loop.measurements.cpu_per_flow.items()}
+        instances = Counter(i.raw_spec["function"] for pop in pops for i in snapshot.own_instances(store, pop))
+        await self.publish(
+            (f, function_status(f, decisions, instances[f.key.name], time.time(), measured.get(f.key.name)))
+            for f in store.within(self.scope, NetworkFunction)
+        )
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+    def count_pass(self, result: str) -> None:
+        """Only the passes of PoPs are counted."""

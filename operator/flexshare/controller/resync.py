@@ -1,0 +1,56 @@
+"""Listing everything again, which repairs whatever the watches missed."""
+
+import asyncio
+import itertools
+import logging
+import time
+
+from flexshare.api import kinds
+from flexshare.api.resource import Key
+from flexshare.controller.backoff import retry_delay
+from flexshare.controller.client import ApiError, Client
+from flexshare.controller.settings import Settings
+from flexshare.controller.store import OWNED_VIEWS, VIEWS, Store
+from flexshare.manifests.names import MANAGED_BY
+
+_log = logging.getLogger(__name__)
+
+
+def watched_kinds(settings: Settings) -> list[kinds.Kind]:
+    # Namespaces belong to the cluster, which an install with only Roles cannot read.
+    return [kind for kind in VIEWS if kind != kinds.NAMESPACE or not settings.namespaces]
+
+
+def label_selector(kind: kinds.Kind) -> str:
+    return ",".join(f"{label}={value}" for label, value in MANAGED_BY.items()) if kind in OWNED_VIEWS else ""
+
+
+class Resync:
+    def __init__(self, client: Client, store: Store, settings: Settings) -> None:
+        self._client, self._store, self._settings = client, store, settings
+        self.last_success = 0.0
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.resync_seconds)
+            await self.until_done()
+
+    async def until_done(self) -> None:
+        for kind in watched_kinds(self._settings):
+            for failures in itertools.count(1):
+                try:
+                    await self._list(kind)
+                    break
+                except ApiError as error:
+                    _log.warning("cannot list %s: %s", kind.plural, error)
+                    await asyncio.sleep(retry_delay(failures, error.retry_after))
+        self.last_success = time.time()
+
+    async def _list(self, kind: kinds.Kind) -> None:
+        started, listed = time.monotonic(), []
+        for namespace in self._settings.namespaces or (None,):
+            async for page in self._client.pages(kind.path(namespace), label_selector(kind)):
+                for body in page["items"]:
+                    listed.append(Key.of(body))
+                    self._store.put(kind, body, listed_since=started)
+        self._store.sweep(kind, listed, started)

@@ -1,0 +1,51 @@
+"""One PoP's objects, taken from the store at one moment."""
+
+from collections.abc import Mapping
+
+from flexshare.api import kinds
+from flexshare.api.resource import CustomResource, Key, NetworkFunction, NetworkService, PointOfPresence, VNFInstance
+from flexshare.controller.store import EVERYWHERE, Namespace, Store, whole_namespace
+from flexshare.decision.site import Site, oldest_first
+from flexshare.manifests import names
+from flexshare.manifests.conditions import State
+from flexshare.manifests.rollout.observed import Address, Observed, Pod, Policy, Route
+from flexshare.manifests.writes import Subject
+
+
+def is_live(resource: CustomResource) -> bool:
+    return "deletionTimestamp" not in resource.metadata
+
+
+def pop_at(store: Store, scope: Key) -> PointOfPresence | None:
+    return next(filter(is_live, store.within(scope, PointOfPresence)), None)
+
+
+def own_instances(store: Store, pop: PointOfPresence) -> tuple[VNFInstance, ...]:
+    """A VNFInstance that only names the PoP is somebody else's, and is left alone."""
+    return tuple(
+        instance
+        for instance in store.within(names.as_labelled(pop.key), VNFInstance)
+        if names.is_ours(owner := names.controller_of(instance.metadata), kinds.POP)
+        and owner
+        and owner["uid"] == pop.uid
+    )
+
+
+def site_of(store: Store, pop: PointOfPresence) -> Site:
+    functions = filter(is_live, store.within(whole_namespace(pop.key.namespace), NetworkFunction))
+    services = oldest_first(filter(is_live, store.within(names.as_labelled(pop.key), NetworkService)))
+    tenants = {service.key.namespace for service in services}
+    labels = {space.name: space.labels for space in store.within(EVERYWHERE, Namespace) if space.name in tenants}
+    return Site(
+        pop, {function.key.name: function for function in functions}, services, own_instances(store, pop), labels
+    )
+
+
+def observe(store: Store, scope: Key, refusals: Mapping[Subject, State]) -> Observed:
+    return Observed(
+        pods=[pod for pod in store.within(scope, Pod) if pod.key.namespace == scope.namespace],
+        addresses=store.within(scope, Address),
+        routes=store.within(scope, Route),
+        policies=store.within(scope, Policy),
+        refusals=refusals,
+    )

@@ -1,0 +1,130 @@
+"""The operator's view of the cluster, fed by watches, lists and its own writes. It never steps back in time."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from flexshare.api import kinds
+from flexshare.api.resource import RESOURCE_TYPES, Key, NetworkFunction, NetworkService, PointOfPresence, VNFInstance
+from flexshare.api.schema import Json
+from flexshare.manifests.names import as_labelled
+from flexshare.manifests.rollout.observed import Address, Owned, Pod, Policy, Route
+
+View = TypeVar("View")
+# Longer than any event can be under way.
+_TOMBSTONE_SECONDS = 600.0
+
+
+class Namespace:
+    def __init__(self, body: Json) -> None:
+        self.name: str = body["metadata"]["name"]
+        self.labels: dict[str, str] = body["metadata"].get("labels") or {}
+
+
+OWNED_VIEWS: dict[kinds.Kind, type] = {kinds.POD: Pod, kinds.ADDRESS: Address, kinds.SLICE: Route, kinds.POLICY: Policy}
+VIEWS: dict[kinds.Kind, type] = (
+    {t.kind: t for t in RESOURCE_TYPES.values()} | OWNED_VIEWS | {kinds.NAMESPACE: Namespace}
+)
+EVERYWHERE = Key("", "")
+
+
+def whole_namespace(namespace: str) -> Key:
+    return Key(namespace, "")
+
+
+def _scopes(view: object) -> tuple[Key, ...]:
+    """Where an object is filed: under its PoP, or under its whole namespace."""
+    match view:
+        case Owned():
+            return (view.pop_label,)
+        case PointOfPresence():
+            return as_labelled(view.key), whole_namespace(view.key.namespace)
+        case NetworkService():
+            return tuple({as_labelled(pop) for pop in (view.pop, view.admitted_pop) if pop})
+        case VNFInstance():
+            return (as_labelled(view.pop),)
+        case NetworkFunction():
+            return (whole_namespace(view.key.namespace),)
+    return (EVERYWHERE,)
+
+
+@dataclass(slots=True)
+class _Entry:
+    uid: str
+    version: int
+    generation: int
+    scopes: tuple[Key, ...]
+    stored_at: float
+
+
+class Store:
+    def __init__(self, on_change: Callable[[kinds.Kind, Key, bool], None]) -> None:
+        """`on_change` hears of each scope in which an object came, changed or went, and whether its spec did."""
+        self._on_change = on_change
+        self._entries: dict[kinds.Kind, dict[Key, _Entry]] = defaultdict(dict)
+        self._filed: dict[tuple[type, Key], dict[Key, object]] = {}
+        self._tombstones: dict[str, tuple[float, float]] = {}
+
+    def within(self, scope: Key, view: type[View]) -> list[View]:
+        filed = self._filed.get((view, scope), {})
+        return [item for key in sorted(filed) if isinstance(item := filed[key], view)]
+
+    def scopes(self) -> set[Key]:
+        return {scope for _, scope in self._filed}
+
+    def put(self, kind: kinds.Kind, body: Json, *, listed_since: float = 0.0) -> None:
+        """A list that began after an entry was stored overrules it, as versions go back when etcd is restored."""
+        metadata = body["metadata"]
+        key, uid, version = Key.of(body), metadata["uid"], int(metadata["resourceVersion"])
+        old = self._entries[kind].get(key)
+        if old and (version == old.version or (version < old.version and old.stored_at >= listed_since)):
+            return
+        last_version, buried_at = self._tombstones.get(uid, (0, 0.0))
+        if version <= last_version and buried_at >= listed_since:
+            return
+        view = VIEWS[kind](_slimmed(body))
+        entry = _Entry(uid, version, metadata.get("generation", 0), _scopes(view), time.monotonic())
+        new_spec = old is None or old.generation != entry.generation
+        self._unfile(kind, key, new_spec)
+        self._entries[kind][key] = entry
+        for scope in entry.scopes:
+            self._filed.setdefault((VIEWS[kind], scope), {})[key] = view
+            self._on_change(kind, scope, new_spec)
+
+    def remove(self, kind: kinds.Kind, key: Key, uid: str, version: float = math.inf) -> None:
+        """Give `version` where the object may only have left a watch's selector, and could return."""
+        old = self._entries[kind].get(key)
+        if old and old.uid == uid:
+            if old.version > version:
+                return
+            self._unfile(kind, key, True)
+        self._tombstones[uid] = (max(version, self._tombstones.get(uid, (0, 0.0))[0]), time.monotonic())
+
+    def sweep(self, kind: kinds.Kind, listed: Iterable[Key], listed_since: float) -> None:
+        """Drop what a full list did not hold: no event tells of a deletion during a gap in a watch."""
+        for key in self._entries[kind].keys() - set(listed):
+            if (entry := self._entries[kind][key]).stored_at < listed_since:
+                self.remove(kind, key, entry.uid, entry.version)
+        oldest = listed_since - _TOMBSTONE_SECONDS
+        self._tombstones = {uid: stone for uid, stone in self._tombstones.items() if stone[1] > oldest}
+
+    def _unfile(self, kind: kinds.Kind, key: Key, new_spec: bool) -> None:
+        entry = self._entries[kind].pop(key, None)
+        for scope in entry.scopes if entry else ():
+            filed = self._filed[VIEWS[kind], scope]
+            del filed[key]
+            if not filed:
+                del self._filed[VIEWS[kind], scope]
+            self._on_change(kind, scope, new_spec)
+
+
+def _slimmed(body: Json) -> Json:
+    metadata = {name: value for name, value in body["metadata"].items() if name != "managedFields"}
+    if annotations := metadata.get("annotations"):
+        metadata["annotations"] = {
+            k: v for k, v in annotations.items() if not k.endswith("/last-applied-configuration")
+        }
+    return body | {"metadata": metadata}

@@ -1,0 +1,99 @@
+"""kopf's watches, feeding the store.
+
+kopf runs on a thread and event loop of its own: it cancels every task on its loop when it stops, and it stops on
+errors that are worth outliving. Only event handlers are used, so it writes nothing and adds no finalizer.
+"""
+
+import asyncio
+import itertools
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import kopf
+
+from flexshare.api.kinds import Kind
+from flexshare.api.resource import Key
+from flexshare.api.schema import Json
+from flexshare.controller.backoff import retry_delay
+from flexshare.controller.client import load_configuration
+from flexshare.controller.resync import label_selector, watched_kinds
+from flexshare.controller.settings import Settings
+from flexshare.controller.store import Store
+
+_log = logging.getLogger(__name__)
+# Well within the life of a projected service account token.
+_CREDENTIALS_LIFE = timedelta(minutes=10)
+
+
+class _EndlessBackoffs:
+    def __iter__(self) -> Iterator[float]:
+        return map(retry_delay, itertools.count(1))
+
+
+class Watches(threading.Thread):
+    def __init__(self, store: Store, settings: Settings) -> None:
+        super().__init__(name="watches", daemon=True)
+        self._store, self._settings = store, settings
+        self._main_loop = asyncio.get_running_loop()
+        self._logged_in = False
+
+    def run(self) -> None:
+        for failures in itertools.count(1):
+            try:
+                asyncio.run(self._watch())
+            except Exception as error:
+                _log.warning("the watches stopped, and start again: %r", error)
+            time.sleep(retry_delay(failures))
+
+    async def _watch(self) -> None:
+        registry, settings = kopf.OperatorRegistry(), kopf.OperatorSettings()
+        settings.posting.enabled = False
+        settings.scanning.disabled = True
+        settings.process.ultimate_exiting_timeout = None
+        settings.queueing.idle_timeout = 0.2
+        settings.networking.error_backoffs = _EndlessBackoffs()
+        settings.networking.request_timeout, settings.networking.connect_timeout = 60, 10
+        settings.watching.server_timeout, settings.watching.client_timeout = 300, 330
+        settings.watching.connect_timeout, settings.watching.reconnect_backoff = 10, 1
+        settings.watching.chunk_size = 500
+        kopf.on.login(registry=registry)(self._login)
+        for kind in watched_kinds(self._settings):
+            group, _, version = kind.api_version.rpartition("/")
+            kopf.on.event(group, version, kind.plural, id=kind.plural, param=kind, registry=registry)(self._on_event)
+            if selector := label_selector(kind):
+                settings.watching.label_selectors[group, version, kind.plural] = selector
+        namespaces = self._settings.namespaces
+        await kopf.operator(
+            registry=registry, settings=settings, standalone=True, clusterwide=not namespaces, namespaces=namespaces
+        )
+
+    async def _login(self, **_: Any) -> kopf.ConnectionInfo:
+        # kopf gives up on credentials that were refused once. A new expiry makes them new; the pause spaces the tries.
+        if self._logged_in:
+            await asyncio.sleep(1)
+        self._logged_in = True
+        configuration = await load_configuration(self._settings.api_server)
+        scheme, _, token = configuration.api_key.get("BearerToken", "").partition(" ")
+        return kopf.ConnectionInfo(
+            server=configuration.host,
+            ca_path=configuration.ssl_ca_cert,
+            insecure=not configuration.verify_ssl,
+            scheme=scheme or None,
+            token=token.strip() or None,
+            certificate_path=configuration.cert_file,
+            private_key_path=configuration.key_file,
+            expiration=datetime.now(UTC) + _CREDENTIALS_LIFE,
+        )
+
+    async def _on_event(self, *, event: kopf.RawEvent, param: Any = None, **_: Any) -> None:
+        self._main_loop.call_soon_threadsafe(self._deliver, param, event["type"], dict(event["object"]))
+
+    def _deliver(self, kind: Kind, change: str | None, body: Json) -> None:
+        if change == "DELETED":
+            self._store.remove(kind, Key.of(body), body["metadata"]["uid"], int(body["metadata"]["resourceVersion"]))
+        else:
+            self._store.put(kind, body)
