@@ -1,0 +1,43 @@
+groups:
+  - name: flexshare
+    rules:
+      - alert: FlexShareServiceRefused
+        expr: max by (namespace, pop, service_namespace, service, reason) (flexshare_service_refused) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.service_namespace }}/{{ $labels.service }} is refused: {{ $labels.reason }}"
+          description: The service's Admitted condition says what would get it in.
+      - alert: FlexShareDelayOverTarget
+        # Plans sit right at their targets, so a measured mean strays over them half of the time.
+        expr: |
+          sum by (service_namespace, service) (rate(flexshare_service_delay_seconds_sum[10m]))
+            / sum by (service_namespace, service) (rate(flexshare_service_delay_seconds_count[10m]))
+            > 1.2 * max by (service_namespace, service) (flexshare_service_target_delay_seconds)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.service_namespace }}/{{ $labels.service }} is more than 20% over its delay target"
+          description: Compare its real rate with arrivalRate, and its functions' measured CPU a flow with cpuPerFlow.
+      - alert: FlexSharePoolNearlyFull
+        expr: |
+          sum by (namespace, pop) (flexshare_pool_vms{state="active"}) / sum by (namespace, pop) (flexshare_pool_vms) >= 0.9
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "PoP {{ $labels.namespace }}/{{ $labels.pop }} uses {{ $value | humanizePercentage }} of its VMs"
+          description: Raise a VM group's count before services are refused.
+      - alert: FlexShareLoopStalled
+        expr: max by (namespace, pop) (flexshare_loop_lag_seconds) > 300
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "PoP {{ $labels.namespace }}/{{ $labels.pop }} has not been reconciled for over five minutes"
+          description: Instances keep running, but nothing is admitted or repaired. The operator's log has the cause.
+      - alert: FlexShareNoLeader
+        expr: max by (job) (flexshare_leader) == 0 or absent(flexshare_leader)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No FlexShare replica leads
+          description: Instances keep running, but nothing is admitted or repaired. Check the operator's pods and its Lease.

@@ -1,0 +1,155 @@
+# Written by `make generate`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: networkfunctions.flexshare.io
+spec:
+  group: flexshare.io
+  scope: Namespaced
+  names:
+    kind: NetworkFunction
+    plural: networkfunctions
+    singular: networkfunction
+    shortNames:
+    - nf
+    categories:
+    - flexshare
+  versions:
+  - name: v1alpha1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: CPU per flow
+      type: string
+      jsonPath: .spec.cpuPerFlow
+    - name: Measured
+      type: string
+      jsonPath: .status.measuredCpuPerFlow
+    - name: Queueing
+      type: string
+      jsonPath: .spec.queueing
+    - name: Instances
+      type: integer
+      jsonPath: .status.instances
+    - name: Accepted
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Accepted")].status
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: A network function that services in this namespace's PoPs can use.
+        required:
+        - spec
+        properties:
+          apiVersion:
+            type: string
+          kind:
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: A network function that services in this namespace's PoPs can use.
+            properties:
+              cpuPerFlow:
+                description: The mean CPU time of one flow on one core, as in `250us` or `1.1ms`.
+                maxLength: 32
+                pattern: ^(?:((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)) ?(ns|us|µs|μs|ms|s|m|h) ?)+$
+                type: string
+                x-kubernetes-validations:
+                - message: must be above zero
+                  rule: self.matches('[1-9]')
+              queueing:
+                enum:
+                - Preemptive
+                - NonPreemptive
+                - FIFO
+                type: string
+                description: 'How the function orders flows. Targets hold only if this is true: an image that ignores priorities
+                  is FIFO.'
+              port:
+                default: 8080
+                description: The port on which the template's first container serves.
+                maximum: 65535
+                minimum: 1
+                type: integer
+              template:
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+                description: A pod template. Its first container gets the planned CPU as both request and limit.
+              emulate:
+                default: false
+                description: Run the built-in function, which burns `cpuPerFlow` for each HTTP request, instead of a template.
+                type: boolean
+              gate:
+                default: false
+                description: Put HAProxy in front of the template's HTTP container, which makes it a NonPreemptive priority
+                  queue.
+                type: boolean
+              followsTable:
+                default: false
+                description: 'The template''s image reads the table itself: it serves each service on its own port and reports
+                  the version.'
+                type: boolean
+            required:
+            - cpuPerFlow
+            - queueing
+            type: object
+            x-kubernetes-validations:
+            - message: 'give either template or emulate: true'
+              rule: has(self.template) != self.emulate
+            - message: emulate, gate and followsTable exclude each other
+              rule: '(self.emulate ? 1 : 0) + (self.gate ? 1 : 0) + (self.followsTable ? 1 : 0) <= 1'
+            - message: a gate cannot interrupt a request, so queueing must be NonPreemptive or FIFO
+              rule: '!self.gate || self.queueing != ''Preemptive'''
+          status:
+            description: 'How the function is used. Condition: `Accepted`.'
+            properties:
+              observedGeneration:
+                description: The generation of the spec that this status speaks of.
+                type: integer
+              conditions:
+                description: The object's conditions.
+                items:
+                  properties:
+                    type:
+                      description: What the condition is about.
+                      type: string
+                    status:
+                      description: Whether it holds.
+                      enum:
+                      - 'True'
+                      - 'False'
+                      - Unknown
+                      type: string
+                    reason:
+                      description: The cause, as a CamelCase code.
+                      type: string
+                    message:
+                      description: The cause, for people.
+                      type: string
+                    observedGeneration:
+                      description: The generation of the spec that it speaks of.
+                      type: integer
+                    lastTransitionTime:
+                      description: When `status` last changed.
+                      type: string
+                  required:
+                  - type
+                  - status
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              instances:
+                description: How many instances run it.
+                type: integer
+              measuredCpuPerFlow:
+                description: The CPU time a flow that Prometheus reports, where there is data.
+                type: string
+            type: object

@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# The development cluster: kind where Docker can get a node image, and otherwise a node built from source.
+#   cluster.sh up | down | alive | stop-api | start-api | packages
+# FLEXSHARE_CLUSTER=kind or local chooses by hand.
+source "$(dirname "$0")/common.sh"
+
+choose_provider() {
+  if [[ -f $state/provider ]]; then cat "$state/provider"
+  elif [[ -n ${FLEXSHARE_CLUSTER:-} ]]; then echo "$FLEXSHARE_CLUSTER"
+  elif "$here/kind.sh" usable; then echo kind
+  elif "$here/local.sh" usable; then echo local
+  else fail "no cluster can run here: kind needs a Docker engine that can pull its node image, and the local node needs root, apt and cgroup v1"
+  fi
+}
+
+alive() { kubectl get --raw /readyz --request-timeout=5s >/dev/null 2>&1; }
+
+down() {
+  [[ ! -f $state/provider ]] || "$here/$(cat "$state/provider").sh" delete
+  rm -rf "$state"
+}
+
+up() {
+  local provider image_id
+  if ! alive; then
+    down
+    provider=$(choose_provider)
+    mkdir -m 700 "$state"
+    mkdir "$state/bin"
+    echo "$provider" >"$state/provider"
+    "$here/$provider.sh" create
+  fi
+  say "building and loading $image"
+  image_id=$("$here/$(choose_provider).sh" load)
+  say "installing the chart"
+  # The tag stays the same from build to build, so the image's id is what rolls the operator.
+  helm upgrade --install flexshare "$root/charts/flexshare" --namespace flexshare-system --create-namespace \
+    --set-string "podAnnotations.image-id=$image_id" --wait --timeout 5m >/dev/null
+  say "ready: export KUBECONFIG=$KUBECONFIG PATH=$state/bin:$root/.venv/bin:\$PATH"
+}
+
+case ${1:-} in
+  up | down | alive) "$1" ;;
+  stop-api | start-api) "$here/$(choose_provider).sh" "$1" ;;
+  packages) { command -v haproxy && command -v prometheus && command -v promtool; } >/dev/null || install_packages haproxy prometheus ;;
+  *) fail "usage: cluster.sh up | down | alive | stop-api | start-api | packages" ;;
+esac
