@@ -1,16 +1,17 @@
-"""Judges instances with the exact formulas. It changes nothing, and shares no state with any search."""
+"""Judges instances with the exact formulas. It changes nothing, and shares no arithmetic with the search."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
 
 from flexshare.planner.bounds import Yardsticks
-from flexshare.planner.model import Cost, Function, Hop, Instance, Outcome, Plan, Pool, Problem, Service, Visit
+from flexshare.planner.model import Cost, Instance, Outcome, Plan, Problem, Visit
 from flexshare.planner.network import network_delay
-from flexshare.planner.queueing import mean_sojourn_times
+from flexshare.planner.tables import SHARE_TOLERANCE, Flags, Floats, HopTable, UseTable
 
-SHARE_TOLERANCE = 1e-6
-
-# For one function: each service's hop there, and the visits found for it.
-Users = dict[str, tuple[Hop, list[Visit]]]
+__all__ = ["SHARE_TOLERANCE", "assess", "assess_table"]
 
 
 def assess(problem: Problem, instances: Sequence[Instance], as_previous: Collection[str] = ()) -> Plan:
@@ -19,64 +20,53 @@ def assess(problem: Problem, instances: Sequence[Instance], as_previous: Collect
     Services whose key is in `as_previous` count as their `previous` version. Unknown services are ignored.
     """
     services = [s.previous if s.previous and s.key in as_previous else s for s in problem.services]
-    users: dict[str, Users] = {hop.function: {} for service in services for hop in service.hops}
-    for service in services:
-        for hop in service.hops:
-            users[hop.function][service.key] = (hop, [])
-    groups = {group.name: group for group in problem.pool.groups}
-    fixed = proportional = 0.0
-    sharing: set[str] = set()
-    for instance in instances:
-        if group := groups.get(instance.vm.group):
-            cpu_cost = group.cpu_cost * instance.millicores / 1000
-            fixed, proportional = fixed + group.fixed_cost, proportional + cpu_cost
-            if function := problem.functions.get(instance.function):
-                keys = _add_visits(instance, function, group.fixed_cost + cpu_cost, users.get(function.name, {}))
-                sharing.update(keys if len(keys) > 1 else ())
-    outcomes = {s.key: outcome for s in services if (outcome := _outcome(s, problem.pool, users))}
-    placed = [service for service in services if service.key in outcomes and service.hops]
-    unshared, lower_bound = _yardsticks(problem, placed, outcomes, sharing) if placed else (0.0, 0.0)
-    return Plan(tuple(instances), outcomes, {}, Cost(fixed, proportional, unshared, lower_bound))
+    return assess_table(UseTable(HopTable(services, problem.functions, problem.pool), instances), instances)
 
 
-def _add_visits(instance: Instance, function: Function, cost: float, users: Users) -> list[str]:
-    """Shares the instance's cost out by arrival rate, and returns who uses it."""
-    uses = [use for use in instance.uses if use.service in users and use.share > 0]
-    keys = [use.service for use in uses]
-    rates = [users[use.service][0].rate * use.share for use in uses]
-    service_rate = instance.millicores / 1000 / function.cpu_per_flow
-    sojourn_times = mean_sojourn_times(function.queueing, service_rate, rates, [use.classes for use in uses])
-    total, name, vm = sum(rates), function.name, instance.vm
-    for use, rate, sojourn_time in zip(uses, rates, sojourn_times, strict=True):
-        part = rate / total if total else 1 / len(uses)
-        users[use.service][1].append(Visit(name, vm, use.share, sojourn_time, cost * part))
-    return keys
+def assess_table(uses: UseTable, instances: Sequence[Instance]) -> Plan:
+    """`uses` is the table of `instances`."""
+    groups = {group.name: group for group in uses.hops.pool.groups}
+    priced = [(groups[i.vm.group], i.millicores) for i in instances if i.vm.group in groups]
+    fixed = sum([group.fixed_cost for group, _ in priced], 0.0)
+    proportional = sum([group.cpu_cost * millicores for group, millicores in priced], 0.0) / 1000
+
+    # An instance's cost is shared out by arrival rate.
+    own = [groups[instance.vm.group] for instance in uses.instances]
+    costs = np.array([group.fixed_cost for group in own]) + np.array([group.cpu_cost for group in own]) * uses.cpu
+    users, total = uses.by_instance(uses.hop >= 0)[uses.instance], uses.total_rate[uses.instance]
+    parts = costs[uses.instance] * np.divide(uses.rate, total, out=1 / np.maximum(users, 1), where=total > 0)
+    placed = uses.placed()
+    unshared, lower_bound = _yardsticks(uses.hops, placed, uses.by_service(parts), uses.by_service(users > 1) > 0)
+    return Plan(tuple(instances), _outcomes(uses, placed, parts), {}, Cost(fixed, proportional, unshared, lower_bound))
 
 
-def _outcome(service: Service, pool: Pool, users: Mapping[str, Users]) -> Outcome | None:
-    visits: list[Visit] = []
-    delay = cost = 0.0
-    for hop in service.hops:
-        own = users[hop.function][service.key][1]
-        shares = 0.0
-        for visit in own:
-            shares += visit.share
-            cost += visit.cost
-            delay += hop.weight and hop.weight * visit.share * visit.sojourn_time
-        if not -SHARE_TOLERANCE <= shares - 1 <= SHARE_TOLERANCE:
-            return None
-        visits += own
-    network = network_delay(pool, service, ((visit.function, visit.vm.group, visit.share) for visit in visits))
-    return Outcome(delay + network, network, cost, tuple(visits))
+def _outcomes(uses: UseTable, placed: Flags, costs: Floats) -> dict[str, Outcome]:
+    hops, pool = uses.hops, uses.hops.pool
+    order = np.argsort(uses.hop, kind="stable")[np.count_nonzero(uses.hop < 0) :]
+    places = np.array([(i.function, i) for i in uses.instances], dtype=object).reshape(-1, 2)[uses.instance[order]]
+    numbers = (column[order].tolist() for column in (uses.share, uses.sojourn_time, costs))
+    rows = zip(places[:, 0].tolist(), [instance.vm for instance in places[:, 1]], *numbers, strict=True)
+    visits: tuple[Visit, ...] = tuple(map(partial(tuple.__new__, Visit), rows))
+    spans = pairwise(np.searchsorted(uses.owner[order], np.arange(len(hops.services) + 1)).tolist())
+    totals = (hops.calls * pool.default_delay, uses.by_service(uses.delay), uses.by_service(costs), placed)
+    outcomes = {}
+    for service, (start, end), network, delay, cost, whole in zip(
+        hops.services, spans, *(column.tolist() for column in totals), strict=True
+    ):
+        if whole:
+            own = visits[start:end]
+            if pool.delays:
+                network = network_delay(pool, service, ((visit.function, visit.vm.group, visit.share) for visit in own))
+            outcomes[service.key] = Outcome(delay + network, network, cost, own)
+    return outcomes
 
 
-def _yardsticks(
-    problem: Problem, placed: Sequence[Service], outcomes: Mapping[str, Outcome], sharing: Collection[str]
-) -> tuple[float, float]:
-    yardsticks = Yardsticks(placed, problem.functions, problem.pool)
+def _yardsticks(hops: HopTable, placed: Flags, costs: Floats, sharing: Flags) -> tuple[float, float]:
+    counted = placed & (np.bincount(hops.owner, minlength=len(placed)) > 0)
+    if not counted.any():
+        return 0.0, 0.0
+    yardsticks = Yardsticks(hops, counted)
+    alone = yardsticks.costs_alone()
     # A service that shares nothing saves nothing.
-    unshared = sum(
-        alone if alone is not None and service.key in sharing else outcomes[service.key].cost
-        for service, alone in zip(placed, yardsticks.costs_alone(), strict=True)
-    )
-    return unshared, yardsticks.lower_bound()
+    unshared = np.where(sharing[counted] & (alone < np.inf), alone, costs[counted]).sum()
+    return float(unshared), yardsticks.lower_bound()

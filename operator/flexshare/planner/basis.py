@@ -1,38 +1,73 @@
 """An instance's `basis`: a digest of all that it was sized for. While it matches, there is nothing to search.
 
-Python hashes numbers, and tuples of them, the same in every process. It does not do so for text, which gets a CRC.
+It covers the instance's CPU, classes, function and group, the priority mode, the network delays, and the spec of each
+service on it. Sums of digests make it the same in any order of uses.
 """
 
-from collections.abc import Iterable
+from typing import Any
 from zlib import crc32
 
-from flexshare.planner.model import Problem, Service, Use
+import numpy as np
+from numpy.typing import NDArray
+
+from flexshare.planner.model import Priorities
+from flexshare.planner.tables import HopTable, Ints, UseTable
 
 # Ends the basis of an instance that is sized, but near which a step was held back for lack of moves.
 PENDING = "+"
 
+Digests = NDArray[np.uint64]
+ODD_MULTIPLIER, HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
 
-class Digests:
-    def __init__(self, problem: Problem) -> None:
-        pool = problem.pool
-        self._links_matter = bool(pool.default_delay or pool.delays)
-        self._setting = _code(f"{problem.priorities} {float(pool.default_delay)} {sorted(pool.delays.items())}")
-        self._groups = {g.name: hash((_code(g.name), g.max_cpu, g.fixed_cost, g.cpu_cost)) for g in pool.groups}
-        self._names = {name: _code(name) for name in problem.functions}
-        self._functions = {n: hash((_code(n + f.queueing), f.cpu_per_flow)) for n, f in problem.functions.items()}
 
-    def of_service(self, service: Service) -> int:
-        code = self._names.get
-        hops = [(code(hop.function, 0), hop.rate, hop.weight, hop.isolated, hop.slots) for hop in service.hops]
-        links = [(code(k.source, 0), code(k.target, 0), k.weight) for k in service.links] if self._links_matter else []
-        return hash((_code(service.key), service.max_delay, service.pinned, *hops, *links))
+def service_digests(hops: HopTable) -> Digests:
+    names = np.array([*map(_code, hops.functions), 0])[hops.function]
+    slots = np.array([hop.slots for hop in hops.hops])
+    own = _sums(hops.owner, _mix(names, hops.rate, hops.weight, np.where(hops.isolated, -1, slots)), len(hops.services))
+    # The links matter one by one only where groups differ in their network delay.
+    links = bool(hops.pool.delays)
+    labels = [_code(f"{s.key}{s.links}" if links else s.key) * 2 + s.pinned for s in hops.services]
+    return _mix(own, np.array(labels), hops.target, hops.calls)
 
-    def of_instance(self, function: str, group: str, millicores: int, uses: Iterable[tuple[int, Use]]) -> str:
-        """`uses` pairs each use with its service's digest, in any order."""
-        members = sum([hash((digest, use.share, use.classes)) for digest, use in uses])
-        digest = hash((self._setting, self._functions[function], self._groups[group], millicores, members))
-        return f"{digest % 2**48:012x}"
+
+def use_digests(uses: UseTable, services: Digests) -> Digests:
+    classes = _sums(uses.class_use, _mix(uses.priority, uses.fraction), len(uses.share))
+    return _mix(np.append(services, np.uint64(0))[uses.owner], uses.share, classes)
+
+
+def instance_digests(uses: UseTable, members: Digests, priorities: Priorities) -> Digests:
+    """Each is a sum that has its uses' digests, `members`, among its terms."""
+    pool = uses.hops.pool
+    setting = f"{priorities} {float(pool.default_delay)} {sorted(pool.delays.items())}"
+    groups = {
+        g.name: _code(f"{setting} {g.name} {float(g.max_cpu)} {float(g.fixed_cost)} {float(g.cpu_cost)}")
+        for g in pool.groups
+    }
+    functions = np.array([_code(function.name + function.queueing) for function in uses.hops.functions.values()])
+    group = np.array([groups[instance.vm.group] for instance in uses.instances])
+    own = _mix(group, functions[uses.function], uses.hops.cpu_per_flow[uses.function], uses.cpu)
+    return own + _sums(uses.instance, members, len(uses.instances))
+
+
+def as_basis(digest: int) -> str:
+    return f"{digest % 2**48:012x}"
 
 
 def _code(text: str) -> int:
-    return crc32(text.encode(errors="replace"))
+    return crc32(text.encode("utf-8", "replace"))
+
+
+def _mix(*columns: NDArray[Any]) -> Digests:
+    digest = np.ones(len(columns[0]), dtype=np.uint64)
+    for column in columns:
+        digest ^= column if column.dtype == np.uint64 else column.astype(np.float64).view(np.uint64)
+        for _ in range(2):
+            digest ^= digest >> HALF
+            digest *= ODD_MULTIPLIER
+    return digest ^ digest >> HALF
+
+
+def _sums(groups: Ints, digests: Digests, count: int) -> Digests:
+    totals = np.zeros(count, dtype=np.uint64)
+    np.add.at(totals, groups, digests)
+    return totals

@@ -3,38 +3,35 @@
 Both are worked out for every plan, so both are vectorised. docs/planner.md has the proof of the bound.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flexshare.planner.alone import STABILITY, TINY, Loner, stocked_types
-from flexshare.planner.model import LEAST_MILLICORES, Function, Pool, Service, VmGroup
+from flexshare.planner.model import LEAST_MILLICORES, VmGroup
 from flexshare.planner.network import least_link_delay
+from flexshare.planner.tables import Flags, Floats, HopTable
 
-Floats = NDArray[np.float64]
+# Multiples of a first guess at the square root of the price of a flow in the PoP. Any value gives a sound bound.
+ROOT_PRICES = np.array([0.0, 0.5, 0.65, 0.8, 1.0, 1.3, 1.8])
 
 
 class Yardsticks:
-    def __init__(self, services: Sequence[Service], functions: Mapping[str, Function], pool: Pool) -> None:
-        """`services` is not empty, and each has a hop."""
-        self.services, self.functions, self.pool = services, functions, pool
-        hops = [hop for service in services for hop in service.hops]
-        numbers = {name: number for number, name in enumerate(functions)}
-        function = np.array([numbers[hop.function] for hop in hops])
-        cpu_per_flow = np.array([f.cpu_per_flow for f in functions.values()])[function]
-        self.load = np.maximum(np.array([hop.rate for hop in hops]) * cpu_per_flow, TINY**2)
-        self.work = np.maximum(np.array([hop.weight for hop in hops]) * cpu_per_flow, TINY**2)
-        lengths = [len(service.hops) for service in services]
-        self.owner = np.repeat(np.arange(len(services)), lengths)
-        self.starts = np.cumsum([0, *lengths[:-1]])
+    def __init__(self, hops: HopTable, counted: Flags) -> None:
+        """Of the services that are `counted` there is at least one, and each has a hop."""
+        self.services = list(compress(hops.services, counted.tolist()))
+        self.functions, self.pool = hops.functions, hops.pool
+        rows = np.flatnonzero(counted[hops.owner])
+        function = hops.function[rows]
+        self.load = np.maximum(hops.rate[rows] * hops.cpu_per_flow[function], TINY**2)
+        self.work = np.maximum(hops.weight[rows] * hops.cpu_per_flow[function], TINY**2)
+        self.owner = (np.cumsum(counted) - 1)[hops.owner[rows]]
+        self.starts = np.searchsorted(self.owner, np.arange(len(self.services)))
         # Hops that may share instances form a family. An isolated hop is a family by itself.
-        isolated = np.array([hop.isolated for hop in hops])
-        self.family = np.unique(np.where(isolated, -1 - np.arange(len(hops)), function), return_inverse=True)[1]
-        self.target = np.array([service.max_delay for service in services])
-        self.calls = np.zeros(len(services))
-        if pool.default_delay or pool.delays:
-            self.calls = np.array([sum(link.weight for link in service.links) for service in services])
+        family = np.where(hops.isolated[rows], len(hops.functions) + np.arange(len(rows)), function)
+        self.family = (np.cumsum(np.bincount(family) > 0) - 1)[family]
+        self.target, self.calls = hops.target[counted], hops.calls[counted]
 
     def lower_bound(self) -> float:
         """No plan for these services costs less, however it shares, splits and prioritises."""
@@ -57,31 +54,29 @@ class Yardsticks:
         linear = slopes[:, None, None] * load + intercepts[:, None, None] * counts
         linear[intercepts < 0, 2] = -np.inf
         queueing = 2 * np.sqrt(slopes[:, None, None] * crowding)
-        root_price = np.sqrt(per_core) * np.sqrt(crowding).sum() / flows
-        return max(
-            float((linear + root * queueing).max(axis=0).min(axis=0).sum() - root * root * flows)
-            for root in root_price * np.array([0.0, 0.5, 0.65, 0.8, 1.0, 1.3, 1.8])
-        )
+        roots = ROOT_PRICES * np.sqrt(per_core) * np.sqrt(crowding).sum() / flows
+        priced = [(linear + root * queueing).max(axis=0).min(axis=0).sum() for root in roots]
+        return float((priced - roots * roots * flows).max())
 
-    def costs_alone(self) -> list[float | None]:
-        """What each service would cost on VMs of its own, if there were enough; None if it cannot run so."""
+    def costs_alone(self) -> Floats:
+        """What each service would cost on VMs of its own, if there were enough; inf if it cannot run so."""
         types = stocked_types(self.pool)
         if not types:
-            return [None] * len(self.services)
+            return np.full(len(self.services), np.inf)
         limit, fixed_cost, cpu_cost = np.array([vm_type[1:] for vm_type in types]).T
         left = np.maximum(self.target - self.calls * self.pool.default_delay, TINY)
         cpu = self._cpu_alone(np.full(len(self.load), cpu_cost.min()), left)
         chosen = (fixed_cost[:, None] + cpu_cost[:, None] * cpu).argmin(axis=0)
         cpu = self._cpu_alone(cpu_cost[chosen], left)
-        costs: list[float | None] = np.bincount(self.owner, fixed_cost[chosen] + cpu_cost[chosen] * cpu).tolist()
+        costs: Floats = np.add.reduceat(fixed_cost[chosen] + cpu_cost[chosen] * cpu, self.starts)
         # The closed form holds unless a VM's limit binds or the groups change the network delay.
         beyond = cpu > limit[chosen]
         if self.pool.delays:
             special = np.array([(t.name, t.name) in self.pool.delays for t in types])
             beyond |= special[chosen] | (chosen != chosen[self.starts][self.owner])
-        for number in np.unique(self.owner[beyond]):
+        for number in set(self.owner[beyond].tolist()):
             alone = Loner(self.services[number], self.functions, self.pool).cheapest(types)
-            costs[number] = alone.cost if alone else None
+            costs[number] = alone.cost if alone else np.inf
         return costs
 
     def _cpu_alone(self, cpu_cost: Floats, left: Floats) -> Floats:
@@ -94,5 +89,5 @@ def _cost_lines(groups: Sequence[VmGroup], per_core: float) -> tuple[Floats, Flo
     """Slopes and intercepts of lines in CPU that lie below the cost of every possible instance."""
     limit, fixed_cost, cpu_cost = np.array([(g.max_cpu, g.fixed_cost, g.cpu_cost) for g in groups]).T
     between = cpu_cost.min() + (per_core - cpu_cost.min()) * np.array([0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 1 - 1e-9])
-    slopes = np.concatenate([np.unique(cpu_cost), between, per_core * np.array([1.5, 2.5, 5.0])])
+    slopes = np.concatenate([cpu_cost, between, per_core * np.array([1.5, 2.5, 5.0])])
     return slopes, (fixed_cost + np.minimum(0.0, (cpu_cost - slopes[:, None]) * limit)).min(axis=1)

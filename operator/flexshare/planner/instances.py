@@ -1,36 +1,49 @@
 """Writes a layout out as instances on numbered VMs."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
-from flexshare.planner.basis import PENDING, Digests
+from flexshare.planner.basis import PENDING, as_basis, instance_digests, service_digests, use_digests
 from flexshare.planner.layout import Demand, Layout, Origin, Server
 from flexshare.planner.model import Instance, Use, Vm
+from flexshare.planner.survey import Survey
+from flexshare.planner.tables import HopTable, UseTable
 
 
-def to_instances(layout: Layout, before: Sequence[Instance], pending: Collection[Origin]) -> tuple[Instance, ...]:
+class Written(NamedTuple):
+    instances: tuple[Instance, ...]
+    table: UseTable
+
+
+def write(
+    layout: Layout, survey: Survey, admitted: Mapping[str, Demand], before: Sequence[Instance], held: Collection[Origin]
+) -> Written:
     """`before` is what really runs. Its VMs are taken last, as their pods may still be draining."""
-    digests, service_digests = Digests(layout.problem), dict[Demand, int]()
-    instances = []
-    for server, vm in _vms(layout, before).items():
-        mark = PENDING if server.origin in pending else ""
-        if server.clean and server.origin:
-            instance = server.origin.instance
-            basis = instance.basis.removesuffix(PENDING) + mark
-            instances.append(instance if basis == instance.basis else replace(instance, basis=basis))
-            continue
-        uses = []
-        for portion, classes in sorted(
-            zip(server.portions, server.classes, strict=True), key=lambda u: u[0].demand.age
-        ):
-            demand = portion.demand
-            if demand not in service_digests:
-                service_digests[demand] = digests.of_service(demand.service)
-            uses.append((service_digests[demand], Use(demand.service.key, portion.share, classes)))
-        basis = digests.of_instance(server.function.name, vm.group, server.millicores, uses) + mark
-        instances.append(Instance(server.function.name, vm, server.millicores, tuple(use for _, use in uses), basis))
-    return tuple(sorted(instances, key=lambda instance: instance.vm))
+    problem, table, digests = layout.problem, survey.uses, survey.service_digests
+    vms = _vms(layout, before)
+    instances = sorted([*layout.resting, *(_instance(server, vm) for server, vm in vms.items())], key=lambda i: i.vm)
+    if survey.edited:
+        services = [admitted[s.key].service if s.key in admitted else s for s in problem.services]
+        table = UseTable(HopTable(services, problem.functions, problem.pool), instances)
+        digests = service_digests(table.hops)
+    elif instances != table.instances:
+        table = UseTable(table.hops, instances)
+    bases = instance_digests(table, use_digests(table, digests), problem.priorities).tolist()
+    marks = {vm: PENDING if server.origin in held else "" for server, vm in vms.items()}
+    for number, instance in enumerate(instances):
+        if instance.vm in marks and (basis := as_basis(bases[number]) + marks[instance.vm]) != instance.basis:
+            instances[number] = replace(instance, basis=basis)
+    return Written(tuple(instances), table)
+
+
+def _instance(server: Server, vm: Vm) -> Instance:
+    if server.clean and server.origin:
+        return server.origin.instance
+    members = sorted(zip(server.portions, server.classes, strict=True), key=lambda member: member[0].demand.age)
+    uses = tuple([Use(portion.demand.service.key, portion.share, classes) for portion, classes in members])
+    return Instance(server.function.name, vm, server.millicores, uses)
 
 
 def _vms(layout: Layout, before: Sequence[Instance]) -> dict[Server, Vm]:
@@ -38,7 +51,7 @@ def _vms(layout: Layout, before: Sequence[Instance]) -> dict[Server, Vm]:
     new = [server for server in layout if not server.origin]
     if not new:
         return vms
-    taken = {*vms.values(), *layout.problem.pool.unavailable}
+    taken = {*vms.values(), *(instance.vm for instance in layout.resting), *layout.problem.pool.unavailable}
     for server in new:
         # A service that comes back to the group where it ran takes its own VM again, and so does not move.
         for origin in layout.origins[server.function.name]:

@@ -26,6 +26,8 @@ class Demand:
     seats: dict["Portion", tuple["Server", float]] = field(default_factory=dict)
     # What a second less of this service's delay is worth in cost, or 0 if nobody has asked yet.
     price: float = 0.0
+    # Its delay at the instances that are not in the layout.
+    resting_delay: float = 0.0
 
 
 class Portion:
@@ -129,6 +131,8 @@ class Layout:
                 self.free[vm.group] -= 1
         self.stock = dict(self.free)
         self.portion_count = 0
+        # Instances that no step will touch, and that are left out to save time.
+        self.resting: Sequence[Instance] = ()
         # Portions evaluated so far. Searches stop by this, never by the clock, so that plans are reproducible.
         self.work = 0
         self._journal: list[tuple[Sequence[Server], Sequence[Server]]] = []
@@ -138,6 +142,12 @@ class Layout:
 
     def __contains__(self, server: Server) -> bool:
         return server in self.servers[server.function.name]
+
+    def rest(self, instances: Sequence[Instance]) -> None:
+        self.resting = instances
+        for instance in instances:
+            self.free[instance.vm.group] -= 1
+            self.portion_count += len(instance.uses)
 
     def replace(self, old: Sequence[Server], new: Sequence[Server]) -> None:
         self._journal.append((old, new))
@@ -170,7 +180,7 @@ class Layout:
     def delay(self, demand: Demand) -> float:
         places = ((p.hop.function, server.vm_type.name, p.share) for p, (server, _) in demand.seats.items())
         queueing = sum([portion.work * sojourn for portion, (_, sojourn) in demand.seats.items()])
-        return queueing + network_delay(self.problem.pool, demand.service, places)
+        return demand.resting_delay + queueing + network_delay(self.problem.pool, demand.service, places)
 
     def neighbours(self, servers: Collection[Server], limit: int, changed_only: bool) -> list[Server]:
         """Up to `limit` other servers that share services with these, nearest first."""

@@ -169,8 +169,7 @@ class Refusal:
     message: str
 
 
-@dataclass(frozen=True, slots=True)
-class Visit:
+class Visit(NamedTuple):
     """A service's traffic at one instance, and its mean sojourn time S(s,v) there."""
 
     function: str

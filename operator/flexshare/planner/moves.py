@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from flexshare.planner.layout import Origin, Portion, Server, total_cost
 from flexshare.planner.model import Consolidation, Instance, Move, Problem, Vm
+from flexshare.planner.survey import is_edited
 
 # Whatever `min_saving` says, traffic is not shifted to save less than this fraction of the servers' cost.
 LEAST_RELATIVE_SAVING = 0.005
@@ -62,13 +63,14 @@ class MoveLog:
         moved = [hop for hop in old if hop in new and old[hop] != new[hop]]
         explained = {(key, shift.function) for shift in self._shifts for key in shift.services}
         forced: dict[tuple[str, str, tuple[Vm, ...]], list[str]] = defaultdict(list)
-        edits = {s.key for s in problem.services if s.previous and s.previous != s} if moved else ()
+        edits = {s.key for s in problem.services if is_edited(s)} if moved else ()
         for key, function in moved:
             if (key, function) not in explained:
                 left = tuple(sorted(old[key, function] - new[key, function]))
                 forced[_cause(problem, left, key in edits), function, left].append(key)
         shifts = [Shift(reason, function, tuple(sorted(keys)), 0.0) for (reason, function, _), keys in forced.items()]
-        found = (_move(shift, set(moved), old, new) for shift in shifts + self._shifts)
+        changes = set(moved)
+        found = (_move(shift, changes, old, new) for shift in shifts + self._shifts)
         return tuple(move for move in found if move.services)
 
 

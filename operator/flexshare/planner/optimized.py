@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from flexshare.planner.assessment import assess
-from flexshare.planner.instances import to_instances
+from flexshare.planner.assessment import assess_table
+from flexshare.planner.instances import write
 from flexshare.planner.model import Consolidation, Instance, Plan, Priorities, Problem, Refusal, Strategy
 from flexshare.planner.moves import MoveLog
 from flexshare.planner.published import plan_published
 from flexshare.planner.rounds import Round
+from flexshare.planner.tables import UseTable
 
 # Each round but the last admits a service or drops a held step, so few plans take more than three.
 MOST_ROUNDS = 25
@@ -22,16 +23,17 @@ Tick = Callable[[float], None]
 class Result(NamedTuple):
     instances: tuple[Instance, ...]
     refusals: Mapping[str, Refusal]
+    table: UseTable
 
 
 def plan_optimized(problem: Problem, tick: Tick) -> Plan:
     """`tick` is told which fraction of the work is done."""
     log = MoveLog(problem.consolidation)
     if problem.running or any(service.previous for service in problem.services):
-        instances, refusals = _settle(problem, log, tick)
+        instances, refusals, table = _settle(problem, log, tick)
     else:
-        instances, refusals = _from_nothing(problem, tick)
-    plan = assess(problem, instances, as_previous=refusals)
+        instances, refusals, table = _from_nothing(problem, tick)
+    plan = assess_table(table, instances)
     return replace(plan, refusals=refusals, moves=log.moves(problem, instances), settled=not log.held)
 
 
@@ -55,12 +57,12 @@ def _from_nothing(problem: Problem, tick: Tick) -> Result:
     best = min(results, key=lambda result: _badness(problem, result))
     if hops <= PUBLISHED_HOPS:
         published = plan_published(replace(problem, strategy=Strategy.PUBLISHED))
-        if _badness(problem, Result(published.instances, published.refusals)) < _badness(problem, best):
+        if _badness(problem, published) < _badness(problem, best):
             return go_on(published.instances, tick)
     return best
 
 
-def _badness(problem: Problem, result: Result) -> tuple[list[bool], float]:
+def _badness(problem: Problem, result: Result | Plan) -> tuple[list[bool], float]:
     """The oldest service that only one of two plans admits decides between them, and then cost."""
     groups = {group.name: group for group in problem.pool.groups}
     cost = sum(
@@ -78,12 +80,14 @@ def _settle(problem: Problem, log: MoveLog, tick: Tick, start: Sequence[Instance
         movable = bool(start) and number == 0
         current = Round(given, log, movable)
         current.run(tick)
-        instances = to_instances(current.layout, problem.running, log.held)
+        instances, table = write(current.layout, current.running.survey, current.admitted, problem.running, log.held)
         # What is refused or held back must be so in the state that the next plan starts from, not only on the way.
-        if not (current.refusals or log.held) or (not movable and set(instances) == set(given.running)):
+        if not (current.refusals or log.held) or (
+            not movable and list(instances) == sorted(given.running, key=lambda i: i.vm)
+        ):
             break
         services = (
             s if s.key in current.refusals or not s.previous else replace(s, previous=s) for s in given.services
         )
         given = replace(given, services=tuple(services), running=instances)
-    return Result(instances, current.refusals)
+    return Result(instances, current.refusals, table)

@@ -10,6 +10,7 @@ from flexshare.planner.moves import MoveLog
 from flexshare.planner.running import Running
 from flexshare.planner.search import Search
 from flexshare.planner.sizing import Region, shrink, unseat
+from flexshare.planner.survey import Survey
 from flexshare.planner.tenancy import Tenants
 
 # Refusals are worked out again for every plan, so each round spends its effort on the oldest of them.
@@ -20,12 +21,14 @@ ADMISSION_PROGRESS = 0.6
 class Round:
     def __init__(self, problem: Problem, log: MoveLog, movable: bool = False) -> None:
         self.problem, self.log = problem, log
-        self.running = Running(problem, movable)
+        self.running = Running.read(Survey(problem), movable)
         self.layout, self.search = self.running.layout, Search(self.running.layout, log)
         # The services that are in the layout, in the version that is.
         self.admitted = dict(self.running.demands)
         self.refusals: dict[str, Refusal] = {}
         self._failed_repackings = self._failed_evictions = 0
+        # With no `previous` to go by, these may be the cause of a repair, and so have the least claim on a VM.
+        self._suspects = self.running.maybe_edited()
 
     def run(self, tick: Callable[[float], None]) -> None:
         pending = self.running.pending()
@@ -119,7 +122,7 @@ class Round:
         if self._seat(admission):
             self.admitted[demand.service.key] = demand
             return []
-        if admission.alone is None or self._is_suspect(demand) or self._failed_evictions >= MOST_FAILED_EVICTIONS:
+        if admission.alone is None or demand in self._suspects or self._failed_evictions >= MOST_FAILED_EVICTIONS:
             return []
         younger = [d for d in self.admitted.values() if d.age > demand.age and not d.service.pinned]
         younger.sort(key=lambda other: -other.age)
@@ -137,10 +140,7 @@ class Round:
 
     def _seniority(self, demand: Demand) -> tuple[bool, bool, int]:
         """Who has first claim on the VMs where several ran."""
-        return self._is_suspect(demand), not demand.service.pinned, demand.age
-
-    def _is_suspect(self, demand: Demand) -> bool:
-        return demand.service.key in self.running.maybe_edited
+        return demand in self._suspects, not demand.service.pinned, demand.age
 
     def _unknown_functions(self, service: Service) -> list[str]:
         return [hop.function for hop in service.hops if hop.function not in self.problem.functions]

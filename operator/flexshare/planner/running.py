@@ -1,44 +1,39 @@
 """Reads the running instances into a layout. They may be stale, half-written or edited by hand."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import product
-from math import inf
+from collections.abc import Sequence
+from itertools import compress
 
-from flexshare.planner.alone import VmType
-from flexshare.planner.basis import PENDING, Digests
+import numpy as np
+
+from flexshare.planner.basis import PENDING
 from flexshare.planner.layout import Classes, Demand, Layout, Origin, Portion, Server
-from flexshare.planner.model import LEAST_MILLICORES, Instance, Priorities, Problem, Service, Use
+from flexshare.planner.model import LEAST_MILLICORES, Instance, Priorities, Use, Vm
 from flexshare.planner.queueing import mean_sojourn_times
 from flexshare.planner.scaling import one_class
-from flexshare.planner.verification import DELAY_TOLERANCE
-
-# Of the edited services on one instance, every mix of versions is tried against its basis up to this many.
-MOST_EDITS_MIXED = 8
+from flexshare.planner.survey import LATE, Survey
+from flexshare.planner.tables import Flags
 
 
 class Running:
-    """The layout that `problem.running` describes, and what is wrong with it."""
+    """The layout of what runs, and what is wrong with it."""
 
-    def __init__(self, problem: Problem, movable: bool = False) -> None:
-        """`movable` instances are only a suggestion: no traffic flows through them yet."""
-        self.problem, self.layout, self.digests = problem, Layout(problem), Digests(problem)
+    def __init__(self, survey: Survey, in_play: Flags | None, movable: bool) -> None:
+        """Only the instances `in_play` are read, if given. `movable` ones carry no traffic yet."""
+        self.survey, self.problem, self.layout = survey, survey.problem, Layout(survey.problem)
+        uses, self._whole = survey.uses, in_play is None
         self._types = {vm_type.name: vm_type for vm_type in self.layout.types}
-        self._service_digests = {service.key: self.digests.of_service(service) for service in problem.services}
-        usable, keys = list(self._usable()), {use.service for instance in problem.running for use in instance.uses}
-        versions = self._versions_in_force(usable)
-        # Each service that runs or ran, in the version in force, oldest first.
+        # Each service that runs or should, in the version in force, oldest first.
         self.demands = {
-            service.key: Demand(versions.get(service.key, service), age)
-            for age, service in enumerate(problem.services)
-            if service.previous or service.key in keys
+            service.key: Demand(service, age)
+            for age, service in compress(enumerate(uses.hops.services), survey.ran.tolist())
         }
-        self._service_digests |= {key: self.digests.of_service(version) for key, version in versions.items()}
-        self._hops = {key: {hop.function: hop for hop in d.service.hops} for key, d in self.demands.items()}
         self._ranks: dict[str, int] = {}
-        servers: dict[object, Server] = {}
-        for instance in usable:
-            if instance.vm not in servers and (server := self._server(instance, self._types[instance.vm.group])):
+        servers: dict[Vm, Server] = {}
+        starts = np.searchsorted(uses.instance, np.arange(len(uses.instances) + 1)).tolist()
+        for number in range(len(uses.instances)) if in_play is None else np.flatnonzero(in_play).tolist():
+            instance, hops = uses.instances[number], uses.hop[starts[number] : starts[number + 1]].tolist()
+            if instance.vm not in servers and (server := self._server(instance, hops, survey.clean[number])):
                 servers[instance.vm] = server
                 if movable:
                     server.origin, server.clean = None, False
@@ -47,14 +42,25 @@ class Running:
         self.layout.replace((), list(servers.values()))
         self.layout.commit()
         self.layout.ran = () if movable else self.demands.keys()
-        self.maybe_edited = self._maybe_edited()
+        if in_play is not None:
+            self._leave_resting(~in_play)
+
+    @classmethod
+    def read(cls, survey: Survey, movable: bool) -> "Running":
+        """Reads only the part in play when the rest is known to be sound, so that one change costs little."""
+        in_play = None if movable else survey.in_play()
+        if in_play is not None:
+            part = cls(survey, in_play, movable)
+            if not part.misplaced() and not part.late():
+                return part
+        return cls(survey, None, movable)
 
     def pending(self) -> list[Server]:
         return [s for s in self.layout if s.clean and s.origin and s.origin.instance.basis.endswith(PENDING)]
 
     def misplaced(self) -> list[Demand]:
         """Services that lack an instance, have wrong shares, or sit where they may not."""
-        found = {demand for demand in self.demands.values() if not _is_whole(demand)}
+        found = {demand for demand in self.demands.values() if not _is_whole(demand)} if self._whole else set()
         for server in self.layout.changed():
             kept: list[Portion] = []
             for portion in () if server.is_allowed() else sorted(server.portions, key=_claim):
@@ -65,67 +71,34 @@ class Running:
         return sorted(found, key=lambda demand: demand.age)
 
     def late(self) -> list[Demand]:
-        # Stricter than the final check, and looser than the search, so a plan's own output is never late.
-        limit, delay = 1 + DELAY_TOLERANCE / 2, self.layout.delay
-        return [d for d in self.demands.values() if d.seats and not delay(d) <= d.service.max_delay * limit]
+        servers = self.layout if self._whole else self.layout.changed()
+        demands = {portion.demand: None for server in servers for portion in server.portions}
+        return [demand for demand in demands if not self.layout.delay(demand) <= demand.service.max_delay * LATE]
 
-    def _maybe_edited(self) -> set[str]:
+    def maybe_edited(self) -> set[Demand]:
         """Services with no `previous` version whose instances are all there and all stale, as after an edit."""
-        services, stale = self.problem.services, {p.demand for s in self.layout.changed() for p in s.portions}
+        stale = {portion.demand for server in self.layout.changed() for portion in server.portions}
         return {
-            demand.service.key
+            demand
             for demand in stale
-            if not services[demand.age].previous
+            if not self.problem.services[demand.age].previous
             and not any(server.clean for server, _ in demand.seats.values())
             and _is_whole(demand)
         }
 
-    def _usable(self) -> Iterator[Instance]:
-        pool = self.problem.pool
-        counts = {group.name: group.count for group in pool.groups if group.name in self._types}
-        for instance in sorted(self.problem.running, key=lambda instance: instance.vm):
-            exists = 0 <= instance.vm.number < counts.get(instance.vm.group, 0)
-            if exists and instance.vm not in pool.unavailable and instance.function in self.problem.functions:
-                yield instance
+    def _leave_resting(self, resting: Flags) -> None:
+        uses = self.survey.uses
+        self.layout.rest(list(compress(uses.instances, resting.tolist())))
+        delays = uses.by_service(np.where(resting[uses.instance], uses.delay, 0.0)).tolist()
+        for demand in self.demands.values():
+            demand.resting_delay = delays[demand.age]
 
-    def _versions_in_force(self, instances: Sequence[Instance]) -> dict[str, Service]:
-        """The previous version of each edited service, unless its instances were all sized for the edit already."""
-        digests = self._service_digests
-        previous = {s.key: s.previous for s in self.problem.services if s.previous and s.previous is not s}
-        edited = {
-            key: old for key, version in previous.items() if (old := self.digests.of_service(version)) != digests[key]
-        }
-        applied: dict[str, bool] = {}
-        for instance in instances if edited else ():
-            if keys := [use.service for use in instance.uses if use.service in edited]:
-                new = self._sized_for_edits(instance, keys, edited)
-                applied |= {key: applied.get(key, True) and key in new for key in keys}
-        return {key: previous[key] for key in edited if not applied.get(key)}
-
-    def _sized_for_edits(self, instance: Instance, keys: Sequence[str], previous: Mapping[str, int]) -> Collection[str]:
-        few = len(keys) <= MOST_EDITS_MIXED
-        for choice in product((False, True), repeat=len(keys)) if few else [(True,) * len(keys)]:
-            old = {key: previous[key] for key, is_new in zip(keys, choice, strict=True) if not is_new}
-            if self._matches(instance, old):
-                return set(keys) - old.keys()
-        return ()
-
-    def _matches(self, instance: Instance, overrides: Mapping[str, int]) -> bool:
-        digests = self._service_digests
-        uses = [(digests.get(use.service, 0), use) for use in instance.uses]
-        if overrides:
-            uses = [(overrides.get(use.service, digest), use) for digest, use in uses]
-        digest = self.digests.of_instance(instance.function, instance.vm.group, instance.millicores, uses)
-        return instance.basis.removesuffix(PENDING) == digest
-
-    def _server(self, instance: Instance, vm_type: VmType) -> Server | None:
-        name, demands, hops = instance.function, self.demands, self._hops
-        function = self.problem.functions[name]
-        uses = [use for use in instance.uses if name in hops.get(use.service, ()) and 0 < use.share < inf]
+    def _server(self, instance: Instance, hop_rows: Sequence[int], clean: bool) -> Server | None:
+        function, vm_type = self.problem.functions[instance.function], self._types[instance.vm.group]
+        uses = [use for use, row in zip(instance.uses, hop_rows, strict=True) if row >= 0]
         if not uses:
             return None
         millicores, classes = instance.millicores, [use.classes for use in uses]
-        clean = self._matches(instance, {})
         if not clean:
             millicores = min(max(millicores, LEAST_MILLICORES), round(vm_type.limit * 1000))
             classes = [self._sound_classes(use) for use in uses]
@@ -135,9 +108,10 @@ class Running:
                 for use, own in zip(uses, classes, strict=True)
             ]
             clean, classes = clean and ranked == classes, ranked
+        demands, hops, cpu_per_flow = self.demands, self.survey.uses.hops.hops, function.cpu_per_flow
         portions = [
-            Portion(demands[use.service], hops[use.service][name], function.cpu_per_flow, use.share, own[0][0])
-            for use, own in zip(uses, classes, strict=True)
+            Portion(demands[use.service], hops[row], cpu_per_flow, use.share, own[0][0])
+            for use, row, own in zip(uses, [row for row in hop_rows if row >= 0], classes, strict=True)
         ]
         loads = [portion.load for portion in portions]
         return Server(

@@ -9,9 +9,8 @@ from flexshare.planner.moves import MoveLog
 from flexshare.planner.prices import PricedQueue, estimate_price
 from flexshare.planner.sizing import Region
 from flexshare.planner.steps import Neighbourhood, Step, rerankings
+from flexshare.planner.survey import SMALL_POP
 
-# In a PoP of up to this many portions, prices are worked out afresh for each step, and single portions are moved too.
-THOROUGH_PORTIONS = 200
 # The work, in portions evaluated, that a search may do for each portion on the servers that it starts from.
 WORK_EACH, THOROUGH_WORK_EACH, LEAST_WORK = 500, 8000, 20_000
 JOINT_PORTIONS, FEW_TRIALS, MANY_TRIALS = 36, 12, 60
@@ -27,13 +26,16 @@ class Search:
 
     @property
     def thorough(self) -> bool:
-        return self.layout.portion_count <= THOROUGH_PORTIONS
+        """In a small PoP prices are worked out afresh for each step, and single portions are moved too."""
+        return self.layout.portion_count <= SMALL_POP and not self.layout.resting
 
     def improve(self, pending: Collection[Server], tick: Callable[[float], None]) -> None:
         """Searches around what changed, and around the servers where an earlier plan held a step back."""
         layout = self.layout
         self._pending = {server.origin for server in pending}
         size = sum(len(server.portions) for server in self._foci(layout))
+        if not size and self._is_one_change(layout.changed()):
+            return
         work = max(LEAST_WORK, size * (THOROUGH_WORK_EACH if self.thorough else WORK_EACH))
         self.resize()
         self._work_limit = layout.work + work
@@ -46,7 +48,7 @@ class Search:
             if not improved:
                 break
             self.resize()
-        if layout.portion_count <= JOINT_PORTIONS:
+        if self._is_tiny():
             self._improve_jointly()
 
     def resize(self) -> None:
@@ -72,7 +74,7 @@ class Search:
         while layout.overdraft():
             servers = sorted(layout, key=lambda server: (bool(server.running()), server.load / server.vm_type.limit))
             if not any(self._relieve(server) for server in servers if layout.work < self._work_limit):
-                return layout.portion_count <= JOINT_PORTIONS and self._make_room_jointly()
+                return self._is_tiny() and self._make_room_jointly()
         return True
 
     def _make_room_jointly(self) -> bool:
@@ -107,11 +109,15 @@ class Search:
             ):
                 layout.replace(old, servers)
 
+    def _is_tiny(self) -> bool:
+        return self.thorough and self.layout.portion_count <= JOINT_PORTIONS
+
     def _is_one_change(self, servers: Sequence[Server]) -> bool:
         return not self.thorough and sum(len(server.portions) for server in servers) < self.layout.portion_count / 3
 
     def _foci(self, servers: Iterable[Server]) -> list[Server]:
-        return [server for server in servers if not server.clean or server.origin in self._pending]
+        thorough = self.thorough
+        return [s for s in servers if s.origin in self._pending or not (s.clean or (not thorough and _only_grew(s)))]
 
     def _improve_function(self, function: str) -> bool:
         layout, improved = self.layout, False
@@ -132,7 +138,7 @@ class Search:
         if self.layout.problem.priorities is not Priorities.PER_SERVICE:
             return False
         demands = {portion.demand: None for server in self.layout.changed() for portion in server.portions}
-        free = [demand for demand in demands if not any(server.clean for server, _ in demand.seats.values())]
+        free = [d for d in demands if _is_all_in_layout(d) and not any(server.clean for server, _ in d.seats.values())]
         budget = (self.layout.work + self._work_limit) / 2
         return sum(self._take_one(rerankings(demand)) for demand in free if self.layout.work < budget) > 0
 
@@ -202,3 +208,14 @@ class Search:
         after = Region(self.layout, step.old, step.drafts).allowances
         self.layout.work += 10 * len(before)
         return sum(estimate_price(demand) * (before[demand] - after[demand]) for demand in before)
+
+
+def _is_all_in_layout(demand: Demand) -> bool:
+    return abs(sum(portion.share for portion in demand.seats) - len(demand.service.hops)) < 1e-6
+
+
+def _only_grew(server: Server) -> bool:
+    """Such a server is no easier to merge or to move than it was."""
+    return server.origin is not None and len(server.origin.instance.uses) == len(server.running()) < len(
+        server.portions
+    )

@@ -30,7 +30,9 @@ class Region:
         self.allowances = {portion.demand: 0.0 for draft in drafts for portion in draft.portions}
         places = self._places(inside) if pool.delays else {}
         for demand in self.allowances:
-            left = demand.service.max_delay - network_delay(pool, demand.service, places.get(demand, ()))
+            left = demand.service.max_delay - demand.resting_delay
+            if pool.default_delay or places:
+                left -= network_delay(pool, demand.service, places.get(demand, ()))
             for portion, (server, sojourn) in demand.seats.items():
                 if server not in inside:
                     left -= portion.work * sojourn

@@ -101,6 +101,8 @@ class Neighbourhood:
                 continue
             demand, hop = portion.demand, portion.hop
             others = [own.server for own in demand.seats if own.hop is hop and own is not portion]
+            if len(others) + 1 != round(1 / portion.share):
+                continue
             more = [peer for peer in self.roomiest if not _serves(peer, demand)][:2]
             rest = [own for own in server.portions if own is not portion]
             for hosts in (others, others + more if len(more) == 2 and not rest else []):

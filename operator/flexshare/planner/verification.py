@@ -68,14 +68,16 @@ def _vm_faults(problem: Problem, instances: Sequence[Instance]) -> Iterator[str]
 
 
 def _sharing_faults(running: Mapping[str, Service], instances: Sequence[Instance]) -> Iterator[str]:
-    hops: dict[str, dict[str, Hop]] = {instance.function: {} for instance in instances}
-    for key, service in running.items():
-        for hop in service.hops:
-            hops[hop.function][key] = hop
+    hops = [hop for service in running.values() for hop in service.hops]
+    guarded = {hop.function for hop in hops if hop.isolated}
+    widest = max([hop.slots for hop in hops], default=0)
     for instance in instances:
-        users = hops[instance.function]
         keys = {use.service for use in instance.uses}
-        if len(keys) < len(instance.uses) or not may_share([users[key] for key in keys if key in users]):
+        allowed = len(keys) == len(instance.uses)
+        if allowed and (instance.function in guarded or len(keys) * widest > INSTANCE_SLOTS):
+            users = (running[key] for key in keys & running.keys())
+            allowed = may_share([hop for user in users for hop in user.hops if hop.function == instance.function])
+        if not allowed:
             yield f"{instance.vm} is shared by services that may not share it"
 
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flexshare.planner.joint.catalogue import Floats, Ints, Options
+from flexshare.planner.joint.catalogue import Options
+from flexshare.planner.tables import Floats, Ints
 
 WIDTH = 150
 

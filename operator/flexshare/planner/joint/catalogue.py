@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 from flexshare.planner.alone import STABILITY, VmType
 from flexshare.planner.layout import Demand, Draft, Layout, Portion, Server
 from flexshare.planner.model import Priorities, Queueing
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from flexshare.planner.tables import Floats, Ints
 
 MOST_PORTIONS, MOST_OF_ONE_FUNCTION, MOST_OPTIONS, MOST_TYPES = 36, 8, 12_000, 4
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from flexshare.planner.alone import STABILITY
-from flexshare.planner.joint.catalogue import Floats, Options
+from flexshare.planner.joint.catalogue import Options
+from flexshare.planner.tables import Floats
 
 # Being late by a whole allowance costs this many times the plan, so that a hopeless choice still has prices.
 LATENESS_COST = 30.0

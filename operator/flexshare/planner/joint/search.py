@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from flexshare.planner.joint.beam import Beam
-from flexshare.planner.joint.catalogue import Catalogue, Ints, Options
+from flexshare.planner.joint.catalogue import Catalogue, Options
 from flexshare.planner.joint.convex import LATENESS_COST, solve
 from flexshare.planner.joint.ranking import consistent_ranks, relations
 from flexshare.planner.layout import Draft, Layout, Server, total_cost
@@ -14,6 +14,7 @@ from flexshare.planner.network import least_link_delay, network_delay
 from flexshare.planner.prices import estimate_price
 from flexshare.planner.sizing import Region
 from flexshare.planner.steps import reranked
+from flexshare.planner.tables import Ints
 
 # The search ends once nothing can be cheaper by this fraction.
 GAP = 0.001

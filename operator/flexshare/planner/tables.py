@@ -1,0 +1,125 @@
+"""A whole PoP as arrays. Every plan reads all of it, even to admit one service, so this part is vectorised."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexshare.planner.model import Function, Instance, Pool, Queueing, Service
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+SHARE_TOLERANCE = 1e-6
+
+
+class HopTable:
+    """A row for each hop of each service. `owner` is the service's position, and `function` is -1 if unknown."""
+
+    def __init__(self, services: Sequence[Service], functions: Mapping[str, Function], pool: Pool) -> None:
+        self.services, self.functions, self.pool = services, functions, pool
+        self.service_numbers = {service.key: number for number, service in enumerate(services)}
+        self.function_numbers = {name: number for number, name in enumerate(functions)}
+        self.hops = hops = [hop for service in services for hop in service.hops]
+        self.owner = np.repeat(np.arange(len(services)), [len(service.hops) for service in services] or 0)
+        number = self.function_numbers.get
+        self.function = np.array([number(hop.function, -1) for hop in hops], dtype=np.int64)
+        self.rate = np.array([hop.rate for hop in hops], dtype=float)
+        self.weight = np.array([hop.weight for hop in hops], dtype=float)
+        self.isolated = np.array([hop.isolated for hop in hops], dtype=bool)
+        self.target = np.array([service.max_delay for service in services], dtype=float)
+        # Of each function, and last of an unknown one.
+        self.cpu_per_flow = np.array([*(function.cpu_per_flow for function in functions.values()), 1.0])
+        # How many times each service's flows cross the network; 0 where that takes no time.
+        self.calls = np.zeros(len(services))
+        if pool.default_delay or pool.delays:
+            self.calls += [sum([link.weight for link in service.links]) for service in services]
+
+    def find(self, owner: Ints, function: Ints) -> Ints:
+        """The row of each service's hop at each function, or -1."""
+        width = len(self.functions) + 1
+        keys = np.append(self.owner * width + self.function + 1, np.iinfo(np.int64).max)
+        order, wanted = np.argsort(keys), owner * width + function + 1
+        rows = order[np.searchsorted(keys[order], wanted)]
+        return np.where(keys[rows] == wanted, rows, -1)
+
+    def by_service(self, values: Floats | Flags) -> Floats:
+        return sums(self.owner, values, len(self.services))
+
+
+class UseTable:
+    """A row for each use of each instance of a known function and VM group, with its exact mean sojourn time."""
+
+    def __init__(self, hops: HopTable, instances: Sequence[Instance]) -> None:
+        self.hops, groups = hops, {group.name for group in hops.pool.groups}
+        self.instances = [i for i in instances if i.function in hops.functions and i.vm.group in groups]
+        self.function = np.array([hops.function_numbers[i.function] for i in self.instances], dtype=np.int64)
+        self.cpu = np.array([instance.millicores for instance in self.instances], dtype=float) / 1000
+        uses = [use for instance in self.instances for use in instance.uses]
+        self.instance = np.repeat(np.arange(len(self.instances)), [len(i.uses) for i in self.instances] or 0)
+        number = hops.service_numbers.get
+        self.owner = np.array([number(use.service, -1) for use in uses], dtype=np.int64)
+        self.share = np.array([use.share for use in uses], dtype=float)
+        # A use counts only if it is a positive share of a known hop. `hop` is -1 for the others.
+        found = hops.find(self.owner, self.function[self.instance])
+        self.hop = np.where((self.share > 0) & (self.share < np.inf), found, -1)
+        self.rate = np.where(self.hop >= 0, np.append(hops.rate, 0.0)[self.hop] * self.share, 0.0)
+        self.total_rate = self.by_instance(self.rate)
+        classes = [use.classes for use in uses]
+        # These three have a row for each traffic class.
+        self.class_use = np.repeat(np.arange(len(uses)), list(map(len, classes)) or 0)
+        self.priority, self.fraction = np.fromiter(chain.from_iterable(chain(*classes)), float).reshape(-1, 2).T
+        with np.errstate(all="ignore"):
+            mean = sums(self.class_use, np.where(self.fraction > 0, self.fraction * self._class_times(), 0), len(uses))
+            self.sojourn_time = np.where(mean > 0, mean, np.inf)
+            weight = np.append(hops.weight, 0.0)[self.hop]
+            # What each use adds to its service's delay.
+            self.delay = np.where(weight > 0, weight * self.share * self.sojourn_time, 0.0)
+
+    def by_instance(self, values: Floats | Flags) -> Floats:
+        return sums(self.instance, values, len(self.instances))
+
+    def by_hop(self, values: Floats | Flags) -> Floats:
+        return sums(self.hop + 1, values, len(self.hops.hops) + 1)[1:]
+
+    def by_service(self, values: Floats | Flags) -> Floats:
+        return self.hops.by_service(self.by_hop(values))
+
+    def placed(self) -> Flags:
+        """For each service, whether its shares add up to 1 at every hop."""
+        return np.equal(self.hops.by_service(abs(self.by_hop(self.share) - 1) > SHARE_TOLERANCE), 0)
+
+    def _class_times(self) -> Floats:
+        """The formulas of `queueing.sojourn_time`, for all levels of all instances at once."""
+        instance = self.instance[self.class_use]
+        if not len(instance):
+            return np.zeros(0)
+        order = np.lexsort((-self.priority, instance))
+        starts = np.append(True, (np.diff(instance[order]) != 0) | (np.diff(self.priority[order]) != 0))
+        level = np.empty_like(order)
+        level[order] = np.cumsum(starts) - 1
+        at = instance[order[starts]]
+        depth = np.arange(len(at)) - np.searchsorted(at, at)
+        # Summed within each instance, so that a huge rate on one costs the others no precision.
+        rates = np.zeros((len(self.instances), depth.max() + 2))
+        rates[at, depth + 1] = sums(level, self.rate[self.class_use] * self.fraction, len(at))
+        rates = rates.cumsum(axis=1)
+        function, total = self.function[at], self.total_rate[at]
+        service_rate = self.cpu[at] / self.hops.cpu_per_flow[function]
+        left, spare = service_rate - rates[at, depth], service_rate - rates[at, depth + 1]
+        kinds = [function.queueing for function in self.hops.functions.values()]
+        times = np.where(
+            np.array([kind is Queueing.PREEMPTIVE for kind in kinds])[function],
+            service_rate / left / spare,
+            1 / service_rate + total / left / spare,
+        )
+        times = np.where(
+            np.array([kind is Queueing.FIFO for kind in kinds])[function], 1 / (service_rate - total), times
+        )
+        return np.where((total < service_rate) & (spare > 0), times, np.inf)[level]
+
+
+def sums(groups: Ints, values: Floats | Flags, count: int) -> Floats:
+    return np.asarray(np.bincount(groups, values, minlength=count), dtype=float)

@@ -1,0 +1,115 @@
+"""Checks a plan from first principles, with none of the planner's code."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import pytest
+
+from flexshare.planner.model import INSTANCE_SLOTS, Priorities, Queueing
+from flexshare.planner.planning import plan
+
+
+def versions_in_force(problem, result):
+    return {s.key: s.previous if s.key in result.refusals else s for s in problem.services if s.key in result.outcomes}
+
+
+def places(instances):
+    found = defaultdict(set)
+    for instance in instances:
+        for use in instance.uses:
+            found[use.service, instance.function].add(instance.vm)
+    return found
+
+
+def level_time(queueing, mu, above, own, total):
+    if queueing is Queueing.FIFO:
+        return 1 / (mu - total)
+    if queueing is Queueing.NON_PREEMPTIVE:
+        return 1 / mu + total / ((mu - above) * (mu - above - own))
+    return mu / ((mu - above) * (mu - above - own))
+
+
+def visits_of(problem, services, instances):
+    visits = defaultdict(list)
+    for instance in instances:
+        function, levels = problem.functions[instance.function], Counter()
+        hops = [next(h for h in services[use.service].hops if h.function == function.name) for use in instance.uses]
+        assert len(hops) == 1 or not any(hop.isolated for hop in hops)
+        assert len(hops) == 1 or 0 < sum(hop.slots for hop in hops) <= INSTANCE_SLOTS
+        for use, hop in zip(instance.uses, hops, strict=True):
+            assert sum(c.fraction for c in use.classes) == pytest.approx(1, abs=1e-9)
+            assert len(use.classes) == 1 or problem.priorities is Priorities.PER_FLOW
+            for priority, fraction in use.classes:
+                levels[priority] += hop.rate * use.share * fraction
+        mu, total = instance.millicores / 1000 / function.cpu_per_flow, sum(levels.values())
+        assert total < mu
+        times = {
+            p: level_time(function.queueing, mu, sum(rate for q, rate in levels.items() if q > p), own, total)
+            for p, own in levels.items()
+        }
+        for use in instance.uses:
+            mean = sum(fraction * times[priority] for priority, fraction in use.classes)
+            visits[use.service, function.name].append((use.share, mean, instance.vm.group))
+    return visits
+
+
+def assert_sound(problem, result):
+    services, groups = versions_in_force(problem, result), {group.name: group for group in problem.pool.groups}
+    assert {s.key for s in problem.services} == result.outcomes.keys() | result.refusals.keys()
+    assert len({instance.vm for instance in result.instances}) == len(result.instances)
+    for instance in result.instances:
+        assert 0 <= instance.vm.number < groups[instance.vm.group].count
+        assert instance.vm not in problem.pool.unavailable
+        assert 10 <= instance.millicores <= groups[instance.vm.group].max_cpu * 1000 + 1e-6
+    visits = visits_of(problem, services, result.instances)
+    for key, service in services.items():
+        for hop in service.hops:
+            own = visits[key, hop.function]
+            assert [share for share, _, _ in own] == pytest.approx([1 / len(own)] * len(own))
+        delay = sum(hop.weight * share * time for hop in service.hops for share, time, _ in visits[key, hop.function])
+        delay += sum(
+            link.weight * a * b * problem.pool.network_delay(one, other)
+            for link in service.links
+            for a, _, one in visits[key, link.source]
+            for b, _, other in visits[key, link.target]
+        )
+        assert delay <= service.max_delay * (1 + 1e-6)
+        assert result.outcomes[key].delay == pytest.approx(delay)
+    if problem.priorities is Priorities.PER_SERVICE:
+        assert len({(use.service, use.classes) for i in result.instances for use in i.uses}) == len(services)
+    total = sum(
+        groups[i.vm.group].fixed_cost + groups[i.vm.group].cpu_cost * i.millicores / 1000 for i in result.instances
+    )
+    assert result.cost.total == pytest.approx(total)
+    assert sum(outcome.cost for outcome in result.outcomes.values()) == pytest.approx(total)
+    assert result.cost.lower_bound <= total * (1 + 1e-9) + 1e-12
+    before, after = places(problem.running), places(result.instances)
+    reported = {(key, move.function) for move in result.moves for key in move.services}
+    assert reported == {hop for hop in before if hop in after and before[hop] != after[hop]}
+
+
+def sound_plan(problem):
+    result = plan(problem)
+    assert_sound(problem, result)
+    return result
+
+
+def applied(problem, result):
+    """The problem that the operator poses next: the plan runs, and each service's admitted version is on record."""
+    services = versions_in_force(problem, result)
+    return replace(
+        problem,
+        running=result.instances,
+        services=tuple(
+            replace(s, previous=replace(services[s.key], previous=None) if s.key in services else None)
+            for s in problem.services
+        ),
+    )
+
+
+def assert_at_rest(problem, result):
+    """Planning again changes nothing, whether or not the admitted versions were recorded in between."""
+    for again in (plan(applied(problem, result)), plan(replace(problem, running=result.instances))):
+        assert again.instances == result.instances
+        assert again.refusals == result.refusals
+        assert not again.moves
