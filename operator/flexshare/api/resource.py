@@ -10,7 +10,7 @@ from flexshare.api import kinds
 from flexshare.api.function import FunctionSpec, FunctionStatus
 from flexshare.api.instance import InstanceSpec, InstanceStatus
 from flexshare.api.pop import PopSpec, PopStatus
-from flexshare.api.schema import Condition, Json, Model, Status
+from flexshare.api.schema import LABEL, Condition, Json, Model, Status
 from flexshare.api.service import ServiceSpec, ServiceStatus
 
 SpecT = TypeVar("SpecT", bound=Model)
@@ -44,6 +44,8 @@ def describe_errors(error: ValidationError, root: str) -> list[str]:
             cause = "is required"
         elif fault["type"] == "model_type":
             cause = f"must be a mapping, not {fault['input']!r:.60}"
+        elif fault["type"] == "string_pattern_mismatch" and fault["ctx"]["pattern"].startswith(f"^{LABEL}"):
+            cause = f"{fault['input']!r:.60} is not a valid name: use lower-case letters, digits and inner dashes"
         elif fault["type"] in ("too_long", "too_short"):
             cause = fault["msg"]
         else:

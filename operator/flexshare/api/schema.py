@@ -9,9 +9,9 @@ from typing_extensions import TypedDict
 
 Json = dict[str, Any]
 
-_LABEL = "[a-z0-9]([-a-z0-9]*[a-z0-9])?"
-DnsLabel = Annotated[str, Field(pattern=f"^{_LABEL}$", max_length=63)]
-ObjectName = Annotated[str, Field(pattern=rf"^{_LABEL}(\.{_LABEL})*$", max_length=253)]
+LABEL = "[a-z0-9]([-a-z0-9]*[a-z0-9])?"
+DnsLabel = Annotated[str, Field(pattern=f"^{LABEL}$", max_length=63)]
+ObjectName = Annotated[str, Field(pattern=rf"^{LABEL}(\.{LABEL})*$", max_length=253)]
 Rate = Annotated[float, Field(ge=1e-6, le=1e9)]
 Money = Annotated[float, Field(ge=0, le=1e12)]
 AnyObject = Annotated[Json, WithJsonSchema({"type": "object", "x-kubernetes-preserve-unknown-fields": True})]

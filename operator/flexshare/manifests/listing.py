@@ -3,7 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from flexshare.api.resource import CustomResource, Key, NetworkFunction, NetworkService, PointOfPresence, VNFInstance
+from flexshare.api.resource import (
+    RESOURCE_TYPES,
+    CustomResource,
+    Key,
+    NetworkFunction,
+    NetworkService,
+    PointOfPresence,
+    VNFInstance,
+)
 from flexshare.api.schema import Json
 from flexshare.decision.decide import Solver, decide, solve
 from flexshare.decision.refusals import pop_invalid, pop_not_found
@@ -36,7 +44,15 @@ def plan_listing(
         for planned in layout.instances:
             manifest = planned.manifest(sites[key].pop)
             items.append(manifest | {"status": instance_status(VNFInstance(manifest), planned, NOT_DEPLOYED)})
+    if any(isinstance(resource, NetworkService) and _has_moved(resource, layouts) for resource in resources):
+        # The PoP that it left gives up its instances only once its status names the new one.
+        return plan_listing([RESOURCE_TYPES[item["kind"]](item) for item in items], namespace_labels, solver)
     return Listing(items, sites, layouts)
+
+
+def _has_moved(service: NetworkService, layouts: Mapping[Key, Layout]) -> bool:
+    runs_as_asked = service.pop in layouts and service.key in layouts[service.pop].services
+    return runs_as_asked and service.admitted_pop not in (None, service.pop)
 
 
 def _status(
