@@ -13,6 +13,11 @@ def test_a_table_survives_its_text_and_fields_of_later_releases():
     assert Table.parse(json.dumps({**json.loads(original.dump()), "novelty": 1})) == original
 
 
+def test_a_plain_containers_services_share_its_port():
+    plain = table(entry("a", 8080), entry("b", 8080), queueing="FIFO")
+    assert Table.parse(plain.dump()) == plain
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -23,7 +28,6 @@ def test_a_table_survives_its_text_and_fields_of_later_releases():
         (table(cpu="500m").dump(), "malformed"),
         (table(queueing="LIFO").dump(), "not 'LIFO'"),
         (table(entry("a", 20000, classes=())).dump(), "tenant/a needs classes"),
-        (table(entry("a", 20000), entry("b", 20000)).dump(), "tenant/b has the port 20000"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_cause(text, cause):

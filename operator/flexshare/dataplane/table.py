@@ -36,7 +36,7 @@ class NextHop:
 class ServiceEntry:
     namespace: str
     name: str
-    # The port of this pod on which the service's flows arrive.
+    # The port of this pod on which the service's flows arrive. Only at a plain container do services share one.
     port: int
     classes: tuple[PriorityClass, ...]
     # The DNS name behind which all of the service's functions are reached.
@@ -120,14 +120,10 @@ class Table:
             return f"cpu and cpuPerFlow must be positive, not {self.cpu} and {self.cpu_per_flow}"
         if self.queueing not in QUEUEING:
             return f"queueing must be one of {', '.join(QUEUEING)}, not {self.queueing!r}"
-        ports = set()
         for entry in self.services:
             fractions = [c.fraction for c in entry.classes]
             if not (sum(fractions) > 0 and min(fractions) >= 0):
                 return f"{entry.namespace}/{entry.name} needs classes with positive fractions, not {fractions}"
-            if entry.port in ports:
-                return f"{entry.namespace}/{entry.name} has the port {entry.port} of another service"
-            ports.add(entry.port)
         return None
 
     def dump(self) -> str:
