@@ -7,6 +7,7 @@ from flexshare.api.kinds import API_VERSION, SERVICE
 from flexshare.api.resource import NetworkService
 from flexshare.api.schema import Json
 from flexshare.dataplane.load import FLOW_SECONDS, REACH_SECONDS, Target, arguments
+from flexshare.manifests.pods import RESTRICTED
 
 LOAD_LABELS = {"app.kubernetes.io/name": "flexshare-load"}
 # For scheduling the pod and pulling its image.
@@ -34,7 +35,6 @@ def load_pod(owner: NetworkService, targets: Sequence[Target], image: str, durat
             "terminationGracePeriodSeconds": FINISH_SECONDS,
             "automountServiceAccountToken": False,
             "enableServiceLinks": False,
-            "securityContext": {"runAsNonRoot": True, "runAsUser": 65532, "seccompProfile": {"type": "RuntimeDefault"}},
             "containers": [
                 {
                     "name": "load",
@@ -46,11 +46,7 @@ def load_pod(owner: NetworkService, targets: Sequence[Target], image: str, durat
                         "requests": {"cpu": "100m", "memory": "32Mi"},
                         "limits": {"cpu": "1", "memory": "512Mi"},
                     },
-                    "securityContext": {
-                        "allowPrivilegeEscalation": False,
-                        "readOnlyRootFilesystem": True,
-                        "capabilities": {"drop": ["ALL"]},
-                    },
+                    "securityContext": RESTRICTED,
                 }
             ],
         },
