@@ -27,8 +27,8 @@ class FunctionSpec(
     """The mean CPU time of one flow on one core, as in `250us` or `1.1ms`."""
     queueing: Annotated[Queueing, Field(strict=False)]
     """How the function orders flows. Targets hold only if this is true: an image that ignores priorities is FIFO."""
-    port: int = Field(8080, ge=1, le=65535)
-    """The port on which the template's first container serves."""
+    port: int | None = Field(None, ge=1, le=65535)
+    """Where the template's first container serves; 8080 if not given. If given, a pod must listen to be ready."""
     template: AnyObject | None = None
     """A pod template. Its first container gets the planned CPU as both request and limit."""
     emulate: bool = False
@@ -37,6 +37,10 @@ class FunctionSpec(
     """Put HAProxy in front of the template's HTTP container, which makes it a NonPreemptive priority queue."""
     follows_table: bool = False
     """The template's image reads the table itself: it serves each service on its own port and reports the version."""
+
+    @property
+    def serving_port(self) -> int:
+        return self.port or 8080
 
     @property
     def reads_table(self) -> bool:

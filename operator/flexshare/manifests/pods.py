@@ -48,7 +48,7 @@ def template_digest(planned: PlannedInstance) -> str:
 
 def shared_port(planned: PlannedInstance) -> int | None:
     """The one port on which all services arrive, for a function that does not read the table."""
-    return None if planned.definition.spec.reads_table else planned.definition.spec.port
+    return None if planned.definition.spec.reads_table else planned.definition.spec.serving_port
 
 
 def pod_manifest(planned: PlannedInstance, instance_uid: str, name: str, table: Table, dataplane: Dataplane) -> Json:
@@ -63,12 +63,13 @@ def pod_manifest(planned: PlannedInstance, instance_uid: str, name: str, table: 
     main = spec["containers"][0]
     _give_cpu(main, planned.instance.millicores)
     if function.gate:
-        spec["containers"].append(_gate(function.port, dataplane))
+        spec["containers"].append(_gate(function.serving_port, dataplane))
     if function.emulate or function.gate:
         _extend(spec, "volumes", [_SCRATCH_VOLUME])
         _extend(spec, "imagePullSecrets", [{"name": secret} for secret in dataplane.pull_secrets])
-    elif not function.follows_table:
-        _wait_for_port(main, planned)
+    elif function.port and not function.follows_table and not main.get("readinessProbe"):
+        # Traffic switches to a pod once it is ready, so ready must mean listening.
+        main["readinessProbe"] = {"tcpSocket": {"port": function.port}, "periodSeconds": 2}
     _project_table(spec)
     _extend(spec, "tolerations", _tolerations(planned))
     spec["nodeSelector"] = (spec.get("nodeSelector") or {}) | planned.group.node_selector
@@ -123,12 +124,6 @@ def _project_table(spec: Json) -> None:
             container, "volumeMounts", [{"name": _TABLE_VOLUME["name"], "mountPath": _TABLE_FOLDER, "readOnly": True}]
         )
         _extend(container, "env", [{"name": "FLEXSHARE_TABLE", "value": TABLE_PATH}])
-
-
-def _wait_for_port(container: Json, planned: PlannedInstance) -> None:
-    """Traffic switches to a pod once it is ready, so where its owner named a port, ready must mean listening."""
-    if "port" in planned.definition.raw and not container.get("readinessProbe"):
-        container["readinessProbe"] = {"tcpSocket": {"port": planned.definition.spec.port}, "periodSeconds": 2}
 
 
 def _own_container(name: str, module: str, dataplane: Dataplane) -> Json:

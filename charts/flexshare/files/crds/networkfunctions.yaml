@@ -72,11 +72,11 @@ spec:
                 description: 'How the function orders flows. Targets hold only if this is true: an image that ignores priorities
                   is FIFO.'
               port:
-                default: 8080
-                description: The port on which the template's first container serves.
                 maximum: 65535
                 minimum: 1
                 type: integer
+                description: Where the template's first container serves; 8080 if not given. If given, a pod must listen to
+                  be ready.
               template:
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
