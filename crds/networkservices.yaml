@@ -97,6 +97,9 @@ spec:
                 maximum: 1000000000.0
                 minimum: 1.0e-06
                 type: number
+                x-kubernetes-validations:
+                - message: must be above zero
+                  rule: self > 0.0
               delayMetric:
                 default: EveryFunction
                 description: '`EveryFunction` counts each function at least once; `AverageFlow` weighs it by how often a flow
@@ -122,6 +125,9 @@ spec:
                       maximum: 1000000000.0
                       minimum: 1.0e-06
                       type: number
+                      x-kubernetes-validations:
+                      - message: must be above zero
+                        rule: self > 0.0
                       description: Flows a second at this function alone, in place of the rate that the links give.
                   required:
                   - name
@@ -169,11 +175,17 @@ spec:
                     maximum: 1000000000.0
                     minimum: 1.0e-06
                     type: number
+                    x-kubernetes-validations:
+                    - message: must be above zero
+                      rule: self > 0.0
                   maxRate:
                     description: The greatest rate to plan for.
                     maximum: 1000000000.0
                     minimum: 1.0e-06
                     type: number
+                    x-kubernetes-validations:
+                    - message: must be above zero
+                      rule: self > 0.0
                   headroom:
                     default: 0.2
                     description: The fraction added to the measured rate.

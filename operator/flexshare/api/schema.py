@@ -12,7 +12,9 @@ Json = dict[str, Any]
 LABEL = "[a-z0-9]([-a-z0-9]*[a-z0-9])?"
 DnsLabel = Annotated[str, Field(pattern=f"^{LABEL}$", max_length=63)]
 ObjectName = Annotated[str, Field(pattern=rf"^{LABEL}(\.{LABEL})*$", max_length=253)]
-Rate = Annotated[float, Field(ge=1e-6, le=1e9)]
+# For a whole number the API server rounds a fractional minimum down, so it takes a rule to refuse 0.
+_ABOVE_ZERO: Json = {"x-kubernetes-validations": [{"rule": "self > 0.0", "message": "must be above zero"}]}
+Rate = Annotated[float, Field(ge=1e-6, le=1e9, json_schema_extra=_ABOVE_ZERO)]
 Money = Annotated[float, Field(ge=0, le=1e12)]
 AnyObject = Annotated[Json, WithJsonSchema({"type": "object", "x-kubernetes-preserve-unknown-fields": True})]
 
