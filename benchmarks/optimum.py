@@ -30,8 +30,10 @@ def optimal_plan(problem: Problem, gap: float = 1e-3) -> Optimum:
     """The least cost and its VMs for each function. Raises ValueError when the services cannot all run unsplit."""
     if problem.priorities is Priorities.PER_SERVICE or problem.pool.delays:
         raise ValueError("the optimum is known for PerVNF and PerFlow, with one network delay for the whole pool")
+    if not problem.services:
+        return Optimum(0.0, {})
     pop = _PopProgram(problem)
-    point = pop.program.minimise(gap)
+    point = pop.program.minimise(gap) if pop.program.curves else None
     if point is None:
         raise ValueError("no plan runs every service without splitting one")
     vms = {name: round(sum(point[switch] for switch in switches)) for name, switches in pop.by_function.items()}

@@ -1,13 +1,13 @@
 # The realistic scenario of Malandrino, Chiasserini, Einziger and Scalosub, arXiv 1910.03611.
 # From the paper: the functions, their rates and CPU needs (read as flows a second and core-seconds), and the costs.
 # Assumed: every delay target; the links, chosen to give its rates; 30 VMs, as 17 functions cannot run on its 10;
-# and that a VM's 1000 units are 2 cores, the least whole number that carries see-through-server at twice the traffic.
+# and that a VM's 1000 units are 4 cores, as its step 3 wants over 2.7 for see-through-server at twice the traffic.
 apiVersion: flexshare.io/v1alpha1
 kind: PointOfPresence
 metadata: {name: intersection, namespace: edge}
 spec:
   vmGroups:
-    - {name: standard, count: 30, maxCpu: 2, fixedCost: 1000, cpuCost: 500}
+    - {name: standard, count: 30, maxCpu: 4, fixedCost: 1000, cpuCost: 250}
 ---
 apiVersion: flexshare.io/v1alpha1
 kind: NetworkFunction
