@@ -15,7 +15,7 @@ from flexshare.planner.tables import UseTable
 # Each round but the last admits a service or drops a held step, so few plans take more than three.
 MOST_ROUNDS = 25
 # Planning from nothing tries other starts too, in a PoP of up to so many hops.
-JOINT_HOPS, PUBLISHED_HOPS, PER_SERVICE_HOPS = 24, 40, 200
+JOINT_HOPS, PUBLISHED_HOPS, PER_SERVICE_HOPS = 24, 30, 200
 
 Tick = Callable[[float], None]
 
@@ -55,7 +55,8 @@ def _from_nothing(problem: Problem, tick: Tick) -> Result:
     else:
         results.append(go_on((), tick))
     best = min(results, key=lambda result: _badness(problem, result))
-    if hops <= PUBLISHED_HOPS:
+    # Published is slow on a PoP whose services must be split, and no match for the search there.
+    if hops <= PUBLISHED_HOPS and all(use.share == 1 for instance in best.instances for use in instance.uses):
         published = plan_published(replace(problem, strategy=Strategy.PUBLISHED))
         if _badness(problem, published) < _badness(problem, best):
             return go_on(published.instances, tick)

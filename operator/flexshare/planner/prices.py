@@ -39,6 +39,7 @@ class PricedQueue:
             levels = [portion.rank for portion in draft.portions]
         # For each portion: the load served after its level, and the load of its level and after.
         self._spans = None if levels is None else _spans(levels, self.loads)
+        self.has_fixed_order = levels is not None or len(self.loads) == 1
 
     def respond(self, worths: Sequence[float], steps: int = 1) -> list[float]:
         """Moves the headroom towards its best for these prices of a unit of sojourn, and returns the sojourns."""
@@ -91,12 +92,13 @@ def clear_market(
     """Raises the prices of late services and lowers the others', in place, and returns the mean sojourns.
 
     Orders flip from step to step where two services' prices are level. The mean is then a mix of the two orders.
+    With fixed orders nothing flips, so the steps stay long and only the last ones count.
     """
     means = [[0.0] * len(queue.loads) for queue in queues]
-    weight = 0.0
+    weight, smooth = 0.0, all(queue.has_fixed_order for queue in queues)
     for step in range(steps):
-        rate = min(0.7, 4 / (step + 1))
-        part = rate / (weight := weight + rate) if step >= steps // 3 else 0.0
+        rate = 1.5 if smooth else min(0.7, 4 / (step + 1))
+        part = rate / (weight := weight + rate) if step >= (steps - 2 if smooth else steps // 3) else 0.0
         delays = dict.fromkeys(allowances, 0.0)
         for number, queue in enumerate(queues):
             portions = queue.draft.portions
@@ -106,6 +108,6 @@ def clear_market(
             if part:
                 means[number] = [mean + part * (new - mean) for mean, new in zip(means[number], sojourns, strict=True)]
         for demand, delay in delays.items():
-            price = prices[demand] * exp(rate * min(delay / allowances[demand] - 1, 2.0))
+            price = prices[demand] * exp(rate * min(delay / allowances[demand] - 1, 1.0 if smooth else 2.0))
             prices[demand] = min(max(price, LEAST_PRICE), MOST_PRICE)
     return means

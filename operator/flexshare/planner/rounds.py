@@ -14,7 +14,7 @@ from flexshare.planner.survey import Survey
 from flexshare.planner.tenancy import Tenants
 
 # Refusals are worked out again for every plan, so each round spends its effort on the oldest of them.
-MOST_FAILED_REPACKINGS, MOST_CAREFUL_REFUSALS, MOST_FAILED_EVICTIONS = 3, 30, 8
+MOST_FAILED_REPACKINGS, MOST_CAREFUL_REFUSALS, MOST_FAILED_EVICTIONS = 2, 30, 8
 ADMISSION_PROGRESS = 0.6
 
 
@@ -26,7 +26,7 @@ class Round:
         # The services that are in the layout, in the version that is.
         self.admitted = dict(self.running.demands)
         self.refusals: dict[str, Refusal] = {}
-        self._failed_repackings = self._failed_evictions = 0
+        self._failed_repackings = self._failed_evictions = self._crowded_out = 0
         # With no `previous` to go by, these may be the cause of a repair, and so have the least claim on a VM.
         self._suspects = self.running.maybe_edited()
 
@@ -63,23 +63,25 @@ class Round:
         layout, checkpoint = self.layout, self.layout.checkpoint()
         if running := self.admitted.get(demand.service.key):
             unseat(layout, [running])
-        admission, careful = Admission(layout, demand), bool(running) or len(self.refusals) < MOST_CAREFUL_REFUSALS
+        admission, careful = Admission(layout, demand), bool(running) or self._crowded_out < MOST_CAREFUL_REFUSALS
         if (careful or not admission.is_hopeless()) and self._seat(admission):
             return None
         refusal = admission.refusal(with_sharing=careful)
         layout.roll_back(checkpoint)
+        self._crowded_out += admission.alone is not None
         return refusal
 
     def _seat(self, admission: Admission) -> bool:
         if admission.seat_at_home() or admission.seat():
             return True
-        if self._failed_repackings >= MOST_FAILED_REPACKINGS:
+        if self._failed_repackings >= MOST_FAILED_REPACKINGS or self._crowded_out >= MOST_CAREFUL_REFUSALS:
             return False
         checkpoints = self.layout.checkpoint(), self.log.checkpoint()
         if admission.seat_on_overdraft():
+            work = self.layout.work
             if self.search.make_room():
                 return True
-            self._failed_repackings += 1
+            self._failed_repackings += self.layout.work > work
         self._roll_back(checkpoints)
         return False
 

@@ -1,6 +1,7 @@
 """The local search. Delay prices rank the steps, and exact sizing decides whether one is taken."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
+from math import ceil, inf
 
 from flexshare.planner.joint import JointSearch
 from flexshare.planner.layout import Demand, Draft, Layout, Origin, Server, total_cost
@@ -14,6 +15,7 @@ from flexshare.planner.survey import SMALL_POP
 # The work, in portions evaluated, that a search may do for each portion on the servers that it starts from.
 WORK_EACH, THOROUGH_WORK_EACH, LEAST_WORK = 500, 8000, 20_000
 JOINT_PORTIONS, FEW_TRIALS, MANY_TRIALS = 36, 12, 60
+MOST_VMS_FREED = 16
 STEPS_TRIED = 3
 SWEEPS = 4
 
@@ -61,7 +63,7 @@ class Search:
         servers = region.fit(region.current_budgets(), rounds=1)
         servers = servers and region.reclaim(servers, 1 if self._is_one_change(old) else 8)
         if servers and not self._is_one_change(old):
-            servers = region.optimise(servers, 60)
+            servers = region.optimise(servers, 120 if self.thorough else 60)
             region.adopt_prices()
         if servers and total_cost(servers) <= total_cost(old):
             layout.replace(old, servers)
@@ -69,13 +71,27 @@ class Search:
     def make_room(self) -> bool:
         """Repacks unpinned services until the layout needs no more VMs than the pool has."""
         layout = self.layout
-        self._work_limit = layout.work + 10 * LEAST_WORK
+        if not self._could_fit():
+            return False
+        self._work_limit = layout.work + LEAST_WORK
         # What is new moves for nothing, and a light server is the easiest to empty.
         while layout.overdraft():
             servers = sorted(layout, key=lambda server: (bool(server.running()), server.load / server.vm_type.limit))
             if not any(self._relieve(server) for server in servers if layout.work < self._work_limit):
                 return self._is_tiny() and self._make_room_jointly()
         return True
+
+    def _could_fit(self) -> bool:
+        """Whether the pool has the VMs and the cores for the load alone, with no headroom."""
+        layout = self.layout
+        stocked = [vm_type for vm_type in layout.types if layout.stock[vm_type.name] > 0]
+        largest, least_vms, load = max((vm_type.limit for vm_type in stocked), default=inf), 0, 0.0
+        for servers in layout.servers.values():
+            shared = [server.load for server in servers if not server.portions[0].hop.isolated]
+            least_vms += ceil(sum(shared) / largest) + len(servers) - len(shared)
+            load += sum(server.load for server in servers)
+        vms, cores = sum(layout.stock[t.name] for t in stocked), sum(layout.stock[t.name] * t.limit for t in stocked)
+        return least_vms + len(layout.resting) <= vms and load < cores and layout.overdraft() <= MOST_VMS_FREED
 
     def _make_room_jointly(self) -> bool:
         old = list(self.layout)

@@ -17,7 +17,7 @@ from flexshare.planner.steps import reranked
 from flexshare.planner.tables import Ints
 
 # The search ends once nothing can be cheaper by this fraction.
-GAP = 0.001
+GAP = 0.0003
 
 
 class JointSearch:
