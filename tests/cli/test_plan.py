@@ -99,6 +99,17 @@ def test_a_stored_instance_counts_only_when_its_pop_controls_it(owner, vm):
     assert [i["spec"]["vm"] for i in items(plan(json.dumps(listing)), "VNFInstance")] == [vm]
 
 
+def test_a_service_that_is_being_deleted_counts_for_nothing():
+    leaving = service("old").replace("metadata:", "metadata:\n  deletionTimestamp: 2026-01-01T00:00:00Z")
+    assert plan(CLEAN + leaving).stdout == plan(CLEAN).stdout
+
+
+def test_a_service_that_changes_its_pop_leaves_nothing_behind():
+    listing = json.loads(plan(CLEAN + "---\n" + SITE.split("---")[0].replace("town", "city")).stdout)
+    listing["items"][2]["spec"]["popRef"]["name"] = "city"
+    assert [instance["spec"]["pop"] for instance in items(plan(json.dumps(listing)), "VNFInstance")] == ["city"]
+
+
 def test_a_crash_is_not_taken_for_a_refusal(monkeypatch, capsys):
     monkeypatch.delenv("FLEXSHARE_DEBUG", raising=False)
     monkeypatch.setattr(inputs, "plan_listing", lambda *_: 1 / 0)

@@ -73,6 +73,13 @@ def test_a_tenant_gets_its_own_figures_from_its_status_alone(stored):
     assert "depends on the whole PoP" in text
 
 
+def test_a_pop_seen_in_part_keeps_its_stored_totals(stored):
+    text = status(stored[:1], partial=[Key("edge", "town")])
+    assert "0 admitted, 0 refused, and 1 that you cannot see" in text
+    assert "VMs:       1 of 4" in text
+    assert "10.67 an hour" in text
+
+
 def test_text_from_a_cluster_cannot_drive_the_terminal(stored):
     stored[2]["status"]["conditions"][1] = {"type": "Ready", "status": "False", "reason": "[red]\x1b[2J\n"}
     assert row(status(stored), "web")[-1] == "[red]\\x1b[2J\\n"

@@ -38,16 +38,18 @@ class Inputs:
         given = {name: value for name, value in fields.items() if value}
         return self.including(with_spec(pop, pop.raw_spec | given) for pop in self.of(PointOfPresence) if given)
 
-    def without_strays(self) -> Self:
-        """Of the VNFInstances that a cluster holds, the operator counts only those that their PoP controls."""
+    def as_counted(self) -> Self:
+        """Without what the operator ignores: inputs being deleted, and instances that their PoP does not control."""
         uids = {pop.key: pop.uid for pop in self.of(PointOfPresence)}
 
-        def is_stray(resource: CustomResource) -> bool:
-            if not isinstance(resource, VNFInstance) or not resource.uid or not uids.get(resource.pop):
-                return False
-            return (controller_of(resource.metadata) or {}).get("uid") != uids[resource.pop]
+        def counts(resource: CustomResource) -> bool:
+            if not isinstance(resource, VNFInstance):
+                return "deletionTimestamp" not in resource.metadata
+            # Only what a cluster has stored has a uid.
+            owner = uids.get(resource.pop) if resource.uid else None
+            return not owner or (controller_of(resource.metadata) or {}).get("uid") == owner
 
-        return replace(self, resources=[resource for resource in self.resources if not is_stray(resource)])
+        return replace(self, resources=[resource for resource in self.resources if counts(resource)])
 
     def has_selector(self) -> bool:
         """Whether the labels of namespaces matter."""

@@ -42,12 +42,12 @@ def read_cluster(cluster: Cluster, namespaces: Collection[str] | None, pops: Ite
     """The PoPs in these namespaces (None: all), those that services there use, and `pops`, each with all it serves."""
     reader = _Reader(cluster)
     if namespaces is None:
-        return LiveState(Inputs(reader.everything(), {}).without_strays(), {})
+        return LiveState(Inputs(reader.everything(), {}).as_counted(), {})
     own = reader.services_in(namespaces)
     wanted = {*pops, *(pop for service in own for pop in (service.pop, service.admitted_pop) if pop)}
     owned = [r for space in sorted({*namespaces, *(pop.namespace for pop in wanted)}) for r in reader.owned_in(space)]
     wanted |= {r.key for r in owned if isinstance(r, PointOfPresence) and r.key.namespace in namespaces}
-    inputs = Inputs([r for r in owned if _bears_on(r, wanted)], {}).without_strays()
+    inputs = Inputs([r for r in owned if _bears_on(r, wanted)], {}).as_counted()
 
     tenants = {pop: {pop.namespace} for pop in wanted}
     for instance in inputs.of(VNFInstance):
@@ -55,7 +55,7 @@ def read_cluster(cluster: Cluster, namespaces: Collection[str] | None, pops: Ite
     others = reader.services_anywhere({space for spaces in tenants.values() for space in spaces} - set(namespaces))
     services = [s for s in (*own, *others) if wanted & {s.pop, s.admitted_pop}]
     # The operator's order among services of the same second.
-    inputs = inputs.including(sorted(services, key=lambda service: service.key))
+    inputs = inputs.including(sorted(services, key=lambda service: service.key)).as_counted()
     return LiveState(inputs, {pop: what for pop in sorted(wanted) if (what := reader.hidden_from(pop, tenants[pop]))})
 
 

@@ -6,7 +6,7 @@ import random
 import pytest
 import yaml
 
-from flexshare.cli.files import documents, text
+from flexshare.cli.files import limits
 from flexshare.cli.files.reader import MAX_FAULTS
 from tests.cli.samples import CLEAN, SITE, plan, run, service
 
@@ -67,7 +67,7 @@ EDITS = {
     ),
     "no group": ("flexshare.io/v1alpha1\nkind: NetworkService", "v1 #!\nkind: NetworkService", "apiVersion: must be"),
     "no kind": ("v1alpha1\nkind: NetworkService", "v1alpha1 #!", "object edge/web: kind: is required"),
-    "bad name": ("name: web", "name: Web_1 #!", "NetworkService edge/Web_1: metadata.name"),
+    "bad name": ("name: web", "name: Web_1 #!", "edge/Web_1: metadata.name: 'Web_1' is not a valid name"),
     "name that is a boolean": ("name: web", "name: no #!", "metadata.name: Input should be a valid string, not False"),
     "misspelt metadata": ("name: web", "name: web\n  lables: {} #!", "did you mean 'labels'?"),
     "label that is a number": ("name: web", "name: web\n  labels: {v: 1} #!", f"{WEB}: metadata.labels.v"),
@@ -79,6 +79,16 @@ EDITS = {
         f"{WEB}: status.conditions[0].type: is required",
     ),
     "tab": ("  maxDelay: 2ms", "\tmaxDelay: 2ms #!", "indent with spaces, not tabs"),
+    "no-break space": (
+        "maxDelay: 2ms\n  functions: [{name: firewall}]",
+        "maxDelay:\xa02ms\n  functions: #!",
+        "no-break space",
+    ),
+    "Markdown fence": (
+        "---\napiVersion: flexshare.io/v1alpha1\nkind: NetworkS",
+        "``` #!\nkind: NetworkS",
+        "remove the ```",
+    ),
     "unknown alias": ("maxDelay: 2ms", "maxDelay: *target #!", "the alias *target has no complete anchor"),
     "alias of itself": ("[{name: firewall}]", "&loop [*loop] #!", "the alias *loop has no complete anchor"),
     "template": ("maxDelay: 2ms", "maxDelay: {{ .Values.delay }} #!", "is this a template"),
@@ -165,6 +175,9 @@ def _laughs(first):
             "levels deep",
             id="aliased depth",
         ),
+        pytest.param(f"a: [{'1,' * 6_000_000}]", "lines and values", id="huge list"),
+        pytest.param("---\n" * 60_000, "more than 50,000 objects", id="many documents"),
+        pytest.param(CLEAN + f"  note: {'x' * 2**21}", "larger than the 1.5 MiB", id="huge object"),
         pytest.param("[" * 500, "levels deep", id="deep YAML"),
         pytest.param('{"a":' * 100_000, "levels deep", id="deep JSON"),
         pytest.param('{"a":' * 200 + "1" + "}" * 200, "levels deep", id="fairly deep JSON"),
@@ -176,8 +189,8 @@ def test_hostile_shapes_are_refused(content, expected):
 
 @pytest.mark.parametrize("dump", [json.dumps, yaml.safe_dump])
 def test_limits_hold_for_each_object_and_not_for_their_list(dump, monkeypatch):
-    monkeypatch.setattr(documents, "MAX_OBJECT_VALUES", 60)
-    monkeypatch.setattr(documents, "MAX_OBJECTS", 10)
+    monkeypatch.setattr(limits, "MAX_OBJECT_VALUES", 60)
+    monkeypatch.setattr(limits, "MAX_OBJECTS", 10)
     objects = list(yaml.safe_load_all(CLEAN))
     other = {"apiVersion": "v1", "kind": "Pod"}
     listed = {"apiVersion": "v1", "kind": "List"}
@@ -190,7 +203,7 @@ def test_limits_hold_for_each_object_and_not_for_their_list(dump, monkeypatch):
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "big.yaml").open("wb") as file:
-        file.truncate(text.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     assert "big.yaml: it is larger than the limit of 64 MiB" in run("plan", "-f", tmp_path / "big.yaml").stderr
 
 

@@ -7,46 +7,7 @@ from hypothesis import strategies as st
 
 from flexshare.cli.files.documents import parse
 from flexshare.cli.files.writer import as_json, as_yaml
-
-# What `kubectl create --dry-run=client -o json` makes of each; tests/e2e/test_plugin.py asks the real one.
-SPELLINGS = {
-    "1e3": 1000,
-    "1E+3": 1000,
-    "1.5e-3": 0.0015,
-    "5.0": 5,
-    "5.": 5,
-    ".5": 0.5,
-    "+7": 7,
-    "1_000": 1000,
-    "0x1F": 31,
-    "0b11": 3,
-    "0o17": 15,
-    "017": 15,
-    "019": 19,
-    "1e999": "1e999",
-    "1:30": "1:30",
-    "1,5": "1,5",
-    "1.2.3": "1.2.3",
-    "._5": "._5",
-    "2026-12-21": "2026-12-21",
-    "2026-12-21T05:00:00Z": "2026-12-21T05:00:00Z",
-    "y": True,
-    "No": False,
-    "OFF": False,
-    "oN": "oN",
-    "=": "=",
-    "'5'": "5",
-    "!!str 5": "5",
-    "!!int '5'": 5,
-    "!!float 2.5": 2.5,
-    "!!binary aGk=": "hi",
-    "!Ref 5": "5",
-    "{on: 1, 2: 3}": {"true": 1, "2": 3},
-    "{<<: {a: 1, b: 1}, b: 2}": {"a": 1, "b": 2},
-    "{b: 2, <<: {a: 1, b: 1}}": {"a": 1, "b": 1},
-    "{<<: [{a: 1}, {a: 2, b: 2}]}": {"a": 1, "b": 2},
-    "{'<<': {a: 1}}": {"<<": {"a": 1}},
-}
+from tests.cli.files.spellings import SPELLINGS
 
 
 @pytest.mark.parametrize(("text", "expected"), [*SPELLINGS.items(), ("~", None), ("", None)])

@@ -1,6 +1,7 @@
 """What is wrong with a file, and where."""
 
 from dataclasses import dataclass
+from typing import Any
 
 FieldPath = tuple[str | int, ...]
 
@@ -12,6 +13,12 @@ class Fault:
     path: FieldPath
     cause: str
     line: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    value: Any
+    faults: list[Fault]
 
 
 class UnreadableError(Exception):

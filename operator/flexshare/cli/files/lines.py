@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from flexshare.cli.files.documents import events
 from flexshare.cli.files.faults import FieldPath
+from flexshare.cli.files.from_yaml import events
 
 
 def find_lines(text: str, paths: Iterable[FieldPath]) -> dict[FieldPath, int]:

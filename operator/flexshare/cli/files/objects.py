@@ -8,11 +8,13 @@ from functools import cache
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
+from pydantic_core import to_json
 
 from flexshare.api import kinds
 from flexshare.api.resource import RESOURCE_TYPES, describe_errors
 from flexshare.api.schema import DnsLabel, Json, Model, ObjectName, unknown_field
 from flexshare.cli.files.faults import Fault, FieldPath
+from flexshare.cli.files.limits import MAX_OBJECT_BYTES
 from flexshare.cli.terminal import CommandError
 
 
@@ -97,6 +99,8 @@ def check_object(body: Json, namespace: str) -> tuple[Json, list[Fault]]:
     kind = body.get("kind")
     if not isinstance(kind, str) or kind not in RESOURCE_TYPES:
         return body, faults
+    if len(to_json(body)) > MAX_OBJECT_BYTES:
+        return body, [Fault((), "it is larger than the 1.5 MiB that a cluster stores for one object")]
     faults += _check_metadata(body, namespace)
     resource_type = RESOURCE_TYPES[kind]
     if "spec" in body:

@@ -57,7 +57,7 @@ def read_files(arguments: Sequence[str], namespace: str | None = None) -> Inputs
         names = ", ".join(_shown(argument) for argument in arguments)
         raise CommandError(f"{names}: there is no FlexShare object (apiVersion: {kinds.API_VERSION})")
     labels = {b["metadata"]["name"]: b["metadata"].get("labels", {}) for b in reader.bodies if is_namespace(b)}
-    return Inputs(resources, labels).without_strays()
+    return Inputs(resources, labels).as_counted()
 
 
 def _shown(file: str) -> str:

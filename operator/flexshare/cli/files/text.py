@@ -6,10 +6,9 @@ import sys
 from pathlib import Path
 
 from flexshare.cli.files.faults import UnreadableError
+from flexshare.cli.files.limits import MAX_BYTES
 
 STANDARD_INPUT = "-"
-# `kubectl get flexshare -o yaml` of a full PoP, 2,000 services of six functions, is about a quarter of this.
-MAX_BYTES = 64 * 2**20
 _SUFFIXES = (".yaml", ".yml", ".json")
 # UTF-32 first: its little-endian mark starts like UTF-16's. With no mark, the zero bytes around ASCII tell.
 _ENCODINGS = (

@@ -107,13 +107,11 @@ def _steps(pop: PopRow, old: InstanceRow | None, new: InstanceRow | None) -> Ite
     if old.millicores != new.millicores:
         yield "resize", _from_to(format_cpu(old.millicores), format_cpu(new.millicores))
     was, now = ({sharer.service: sharer for sharer in row.sharers} for row in (old, new))
+    reordered = [s for key, s in now.items() if key in was and s.classes != was[key].classes and len(now) > 1]
     for step, names in (
         ("join", [describe_sharer(pop, sharer) for key, sharer in now.items() if key not in was]),
         ("leave", [pop.label(key) for key in was if key not in now]),
-        (
-            "reorder",
-            [describe_sharer(pop, s) for key, s in now.items() if key in was and s.classes != was[key].classes],
-        ),
+        ("reorder", [describe_sharer(pop, sharer) for sharer in reordered]),
     ):
         if names:
             yield step, ", ".join(names)

@@ -92,6 +92,13 @@ class PopRow:
     services: tuple[ServiceRow, ...]
     # What its owner should know: edits that are held back, and why it or a service is not ready.
     warnings: tuple[str, ...]
+    # What its status counts beyond the rows above, for a user who may not read everything.
+    unseen_vms: int = 0
+    unseen_services: int = 0
+
+    @property
+    def active_vms(self) -> int:
+        return len(self.instances) + self.unseen_vms
 
     @property
     def pool_size(self) -> int:
@@ -130,7 +137,14 @@ def _pop_row(survey: Survey, key: Key, pop: PointOfPresence | None, services: li
     instances = sorted((_instance_row(i, spec, planned.get(i.key.name)) for i in stored), key=lambda row: row.vm)
     functions = [f for f in survey.inputs.of(NetworkFunction) if f.key.namespace == key.namespace]
     warnings = [*_warnings(pop, "Accepted", "Ready"), *(w for f in functions for w in _warnings(f, "Accepted"))]
-    return PopRow(key, spec, cost, tuple(instances), rows, (*warnings, *_service_warnings(services, rows)))
+    row = PopRow(key, spec, cost, tuple(instances), rows, (*warnings, *_service_warnings(services, rows)))
+    counts = pop.status.get("services", {})
+    seen = sum(key in (service.pop, service.admitted_pop) for service in survey.inputs.of(NetworkService))
+    return replace(
+        row,
+        unseen_vms=0 if layout else max(pop.status.get("vms", {}).get("active", 0) - len(instances), 0),
+        unseen_services=max(counts.get("admitted", 0) + counts.get("refused", 0) - seen, 0),
+    )
 
 
 def _warnings(resource: CustomResource, *conditions: str) -> list[str]:

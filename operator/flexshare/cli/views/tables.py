@@ -49,8 +49,9 @@ def _summary(pop: PopRow) -> list[str]:
     lines = [
         f"PointOfPresence {pop.key} ({pop.spec.priorities} priorities, {pop.spec.planner} planner{paused})",
         f"  Services:  {len(pop.services) - refused - waiting} admitted, {refused} refused"
-        + (f", {waiting} not yet answered" if waiting else ""),
-        f"  VMs:       {len(pop.instances)} of {pop.pool_size}",
+        + (f", {waiting} not yet answered" if waiting else "")
+        + (f", and {pop.unseen_services} that you cannot see" if pop.unseen_services else ""),
+        f"  VMs:       {pop.active_vms} of {pop.pool_size}",
     ]
     if "total" in pop.cost:
         parts = f"{figures.money(pop.cost.get('fixed'))} fixed + {figures.money(pop.cost.get('proportional'))} for CPU"

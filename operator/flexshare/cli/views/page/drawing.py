@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 ContentT = TypeVar("ContentT")
 
 CARD_WIDTH = 176
-_GUTTER = 50
+_LEAST_GUTTER = 50
 _GAP = 28
 _MARGIN = 34
 # More columns than these do not fit a laptop's screen.
@@ -65,16 +65,21 @@ class Drawing(Generic[ContentT]):
         heights: Counter[str] = Counter()
         for card in cards:
             heights[card.function] += card.height + _GAP
-        for column, functions in enumerate(assign_columns(depths, calls, heights)):
-            y = _GAP
+        columns = assign_columns(depths, calls, heights)
+        tallest = max((sum(heights[function] for function in functions) for functions in columns), default=0)
+        # Lines that climb far need room between the columns, where the page has it.
+        spare = (_MOST_COLUMNS - len(columns)) * (CARD_WIDTH + _LEAST_GUTTER) // max(len(columns) - 1, 1)
+        self._gutter = max(_LEAST_GUTTER, min(_LEAST_GUTTER + spare, tallest // 4))
+        for column, functions in enumerate(columns):
+            y = _GAP + (tallest - sum(heights[function] for function in functions)) // 2
             self._gaps.append([y - _GAP // 2])
             for card in (card for function in functions for card in cards if card.function == function):
-                self.cards.append((Spot(column, _left(column), y), card))
+                self.cards.append((Spot(column, self._left(column), y), card))
                 y += card.height + _GAP
                 self._gaps[column].append(y - _GAP // 2)
         self._spots = {card.key: spot for spot, card in self.cards}
-        self.width = _left(len(self._gaps)) - _GUTTER + _MARGIN
-        self.height = max((gaps[-1] for gaps in self._gaps), default=0) + _GAP // 2
+        self.width = self._left(len(columns)) - self._gutter + _MARGIN
+        self.height = tallest + _GAP
 
     def entry(self, port: Port) -> str:
         """The SVG path of a short line into a port."""
@@ -90,26 +95,26 @@ class Drawing(Generic[ContentT]):
         # Each stop is where the line meets a column, where it leaves it, and at what height.
         stops = [(start.x, start.x + CARD_WIDTH, y_from)]
         for step, column in enumerate(crossed, start=1):
-            sides = _left(column), _left(column) + CARD_WIDTH
+            sides = self._left(column), self._left(column) + CARD_WIDTH
             y = self._cross(column, y_from + (y_to - y_from) * step / (len(crossed) + 1))
             stops.append((*sides, y) if forward else (sides[1], sides[0], y))
         stops.append((end.x, end.x + CARD_WIDTH, y_to))
         path = f"M{stops[0][1]} {y_from}"
         for (came, x1, y1), (x2, goes, y2) in pairwise(stops):
-            out, back = (_GUTTER // 2 * (1 if right > left else -1) for left, right in ((came, x1), (x2, goes)))
+            reach = max(abs(x2 - x1), _LEAST_GUTTER) // 2
+            out, back = (reach if right > left else -reach for left, right in ((came, x1), (x2, goes)))
             path += f"H{x1}C{x1 + out} {y1} {x2 - back} {y2} {x2} {y2}"
         return path + _arrowhead()
 
     def _cross(self, column: int, wanted: float) -> int:
         gaps = self._gaps[column]
-        gap = max(gaps[-1], round(wanted)) if wanted > gaps[-1] else min(gaps, key=lambda y: abs(y - wanted))
+        gap = min(gaps, key=lambda y: abs(y - wanted)) if gaps[0] <= wanted <= gaps[-1] else round(wanted)
         lane = _LANES[self._crossings[column, gap] % len(_LANES)]
         self._crossings[column, gap] += 1
         return gap + lane
 
-
-def _left(column: int) -> int:
-    return _MARGIN + column * (CARD_WIDTH + _GUTTER)
+    def _left(self, column: int) -> int:
+        return _MARGIN + column * (CARD_WIDTH + self._gutter)
 
 
 def _arrowhead() -> str:

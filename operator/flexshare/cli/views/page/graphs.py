@@ -1,5 +1,6 @@
 """The two drawings: all of a PoP's services over its instances, and one service alone."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,11 @@ from flexshare.cli.views.page.drawing import Card, ContentT, Drawing, Port
 
 HEAD_HEIGHT = 52
 ROW_HEIGHT = 17
+DOTS_IN_ROW = 12
+DOT_PITCH = 13
 _HOP_HEIGHT = 76
+# With more services than this, a row for each would make the map too tall to follow one across it.
+_MOST_NAMED = 12
 # Lines between split functions grow with the square of the split, and say nothing more past this.
 _MOST_LINES = 16
 
@@ -42,13 +47,20 @@ class Picture(Generic[ContentT]):
     lines: Mapping[Key, Sequence[Line]]
 
 
+def is_dense(pop: PopRow) -> bool:
+    """Whether its map shows the services of an instance as dots and not as named rows."""
+    return len({sharer.service for instance in pop.instances for sharer in instance.sharers}) > _MOST_NAMED
+
+
 def pop_picture(pop: PopRow) -> Picture[InstanceRow]:
-    cards = []
+    cards, dense = [], is_dense(pop)
     ports: dict[Key, dict[str, list[Port]]] = defaultdict(lambda: defaultdict(list))
     for index, instance in enumerate(pop.instances):
-        cards.append(Card(index, instance.function, HEAD_HEIGHT + ROW_HEIGHT * len(instance.sharers) + 5, instance))
+        count = len(instance.sharers)
+        body = DOT_PITCH * math.ceil(count / DOTS_IN_ROW) if dense else ROW_HEIGHT * count
+        cards.append(Card(index, instance.function, HEAD_HEIGHT + body + 5, instance))
         for row, sharer in enumerate(instance.sharers):
-            port = Port(index, HEAD_HEIGHT + ROW_HEIGHT * row + ROW_HEIGHT // 2)
+            port = Port(index, (HEAD_HEIGHT + body) // 2 if dense else HEAD_HEIGHT + ROW_HEIGHT * row + ROW_HEIGHT // 2)
             ports[sharer.service][instance.function].append(port)
     return _picture(cards, pop.services, ports)
 
