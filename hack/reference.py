@@ -14,10 +14,11 @@ from flexshare.controller.metrics import GAUGES
 _NOTICE = "<!-- Written by `make generate`. -->"
 _API_INTRO = """# API reference
 
-The group is `flexshare.io`, the version `v1alpha1`. Every kind is namespaced, and `kubectl get flexshare` lists them all.
-`kubectl explain` gives the same descriptions.
+The group is `flexshare.io`, the version `v1alpha1`. Every kind is namespaced, and `kubectl get flexshare` lists
+them all. `kubectl explain` gives the same descriptions.
 
-- A **duration** is a number and a unit (`ns`, `us`, `µs`, `ms`, `s`, `m`, `h`): `250us`, `1.5 ms`, `1m30s`. At most 168h.
+- A **duration** is a number and a unit (`ns`, `us`, `µs`, `ms`, `s`, `m`, `h`): `250us`, `1.5 ms`, `1m30s`.
+  At most 168h.
 - A **CPU** quantity is cores or millicores: `2`, `0.5`, `"2"`, `500m`. At least 10m.
 - Rates are flows a second. Costs are per hour, in any one currency.
 """

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The development cluster: kind where Docker can get a node image, and otherwise a node built from source.
-#   cluster.sh up | down | alive | stop-api | start-api | packages
+#   cluster.sh up | down | alive | stop-api | start-api | tag NAME | packages
 # FLEXSHARE_CLUSTER=kind or local chooses by hand.
 source "$(dirname "$0")/common.sh"
 
@@ -41,7 +41,7 @@ up() {
 
 case ${1:-} in
   up | down | alive) "$1" ;;
-  stop-api | start-api) "$here/$(choose_provider).sh" "$1" ;;
+  stop-api | start-api | tag) "$here/$(choose_provider).sh" "$@" ;;
   packages) { command -v haproxy && command -v prometheus && command -v promtool; } >/dev/null || install_packages haproxy prometheus ;;
-  *) fail "usage: cluster.sh up | down | alive | stop-api | start-api | packages" ;;
+  *) fail "usage: cluster.sh up | down | alive | stop-api | start-api | tag NAME | packages" ;;
 esac

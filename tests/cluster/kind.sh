@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The cluster on kind.   kind.sh usable | create | load | delete | stop-api | start-api
+# The cluster on kind.   kind.sh usable | create | load | delete | stop-api | start-api | tag NAME
 source "$(dirname "$0")/common.sh"
 kind_version=v0.31.0 kubectl_version=v1.35.0 helm_version=v4.0.4
 programs=$cache/kind-$kind_version-$kubectl_version-$helm_version
@@ -32,6 +32,7 @@ case $1 in
     kind load docker-image --name "$cluster_name" "$image" >&2
     ;;
   delete) [[ ! -x $state/bin/kind ]] || kind delete cluster --name "$cluster_name" ;;
+  tag) docker exec "$cluster_name-control-plane" ctr --namespace k8s.io images tag --force "$image" "$2" ;;
   stop-api) docker exec "$cluster_name-control-plane" mv "$manifests/kube-apiserver.yaml" /root/ ;;
   start-api)
     docker exec "$cluster_name-control-plane" mv /root/kube-apiserver.yaml "$manifests/"

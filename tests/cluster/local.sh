@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The cluster with no Docker: one node in namespaces of its own, with no route out. node.sh runs inside them.
-#   local.sh usable | create | load | delete | stop-api | start-api | exec COMMAND...
+#   local.sh usable | create | load | delete | stop-api | start-api | tag NAME | exec COMMAND...
 source "$(dirname "$0")/common.sh"
 base_tar=$cache/base-bookworm-python-haproxy.tar
 base_image=localhost/flexshare-base:local
@@ -98,6 +98,7 @@ delete() {
 case $1 in
   usable) ((EUID == 0)) && command -v apt-get >/dev/null && grep -qsE '^[0-9]+:[^:]*cpu' /proc/self/cgroup ;;
   create | load | delete) "$1" ;;
+  tag) inside ctr --namespace k8s.io images tag --force "$image" "$2" ;;
   exec) inside "${@:2}" ;;
   stop-api)
     touch "$state/api.stopped"

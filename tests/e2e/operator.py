@@ -2,12 +2,19 @@
 
 from contextlib import contextmanager
 
+import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.e2e.kube import ROOT, eventually, get, helm, kubectl
 
 NAMESPACE = "flexshare-system"
 CHART = ROOT / "charts/flexshare"
+MONITORING = ",".join(f"monitoring.{part}=true" for part in ("serviceMonitor", "podMonitor", "rules", "dashboard"))
+
+
+def rendered(*settings):
+    text = helm("template", "x", CHART, "--kube-version=1.35.0", *(f"--set={setting}" for setting in settings))
+    return [document for document in yaml.safe_load_all(text) if document]
 
 
 def image():

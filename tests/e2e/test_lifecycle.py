@@ -10,7 +10,7 @@ from tests.e2e.kube import ROOT, eventually
 from tests.judge import cores, seconds
 from tests.resources import condition, function, group, pop, service
 
-QUOTA = "cat /sys/fs/cgroup/cpu.max 2>/dev/null || cat /sys/fs/cgroup/cpu/cpu.cfs_quota_us /sys/fs/cgroup/cpu/cpu.cfs_period_us"
+QUOTA = "cd /sys/fs/cgroup; cat cpu.max 2>/dev/null || cat cpu/cpu.cfs_quota_us cpu/cpu.cfs_period_us"
 
 
 def cgroup_cores(site, pod):

@@ -59,10 +59,9 @@ def _obstacle(site: Site, terms: Terms, wanted: Demand, *, unchanged: bool) -> R
         if name not in site.functions:
             missing = function_not_found(name, site.pop.key.namespace)
             return replace(missing, message=f"spec.functions[{index}]: {missing.message}")
-        if name in terms.function_holds and not unchanged:
-            return terms.function_holds[name]
     if unchanged:
         return None
     if terms.pop.paused:
         return Refusal("PoPPaused", f"PointOfPresence {site.pop.key} is paused; this waits until its owner resumes it")
-    return terms.pop_hold
+    holds = (terms.function_holds[name] for name in wanted.graph.visits if name in terms.function_holds)
+    return next(holds, terms.pop_hold)

@@ -21,7 +21,12 @@ def port_list(ports: Mapping[str, int]) -> list[Json]:
 
 def address_manifest(pop: Key, service: NetworkService, ports: Mapping[str, int]) -> Json:
     metadata = _metadata(pop, service, names.address_name(service.key.name))
-    return {"apiVersion": "v1", "kind": "Service", "metadata": metadata, "spec": {"ports": port_list(ports)}}
+    return {
+        "apiVersion": "v1",
+        "kind": "Service",
+        "metadata": metadata,
+        "spec": {"ports": port_list(address_ports(ports))},
+    }
 
 
 def slice_ports(function: str, target_port: int, *, entry: bool) -> dict[str, int]:

@@ -33,14 +33,15 @@ class Router:
     def route(
         self, service: NetworkService, placed: PlacedService, address: Address | None, routes: list[Route]
     ) -> Routing:
+        if address is None:
+            # Slices join whatever Service has the name, so none is written until that is known to be ours.
+            return Routing([create(kinds.ADDRESS, addresses.address_manifest(self.pop, service, placed.ports))])
         by_function: dict[str, list[Route]] = defaultdict(list)
         for route in routes:
             by_function[route.function].append(route)
         ports = addresses.address_ports(placed.ports)
         routing = Routing(last_change=max((route.since for route in routes), default=0.0))
-        routing.reachable = (
-            address is not None and ports.items() <= address.ports.items() and by_function.keys() >= placed.ports.keys()
-        )
+        routing.reachable = ports.items() <= address.ports.items() and by_function.keys() >= placed.ports.keys()
         # Flows enter a changed graph only once all of it is there.
         entry = next((r.function for r in routes if r.entry and not routing.reachable), placed.demand.graph.entry)
 
@@ -56,11 +57,13 @@ class Router:
             entered = route.entry and (routing.writes or not routing.reachable)
             if self._works(route) and (route.function in called or entered):
                 name = names.port_name(route.function)
-                if address and name in address.ports and address.ports[name] not in ports.values():
+                if name in address.ports and address.ports[name] not in ports.values():
                     ports[name] = address.ports[name]
             else:
                 routing.writes.append(delete(kinds.SLICE, route.key, route.uid))
-        routing.writes += self._publish(service, address, ports)
+        if address.ports != ports:
+            paths = {"/spec/ports": addresses.port_list(ports)}
+            routing.writes.append(Write("replace", kinds.ADDRESS, address.key, address.uid, paths))
         routing.switched = switched and not dropped and not routing.writes
         return routing
 
@@ -121,15 +124,6 @@ class Router:
                     targets |= calls.get(middle, set())
         # The functions of a loop would wait for each other for ever, so they go together.
         return {name for caller, targets in calls.items() for name in targets if caller not in calls.get(name, ())}
-
-    def _publish(self, service: NetworkService, address: Address | None, ports: dict[str, int]) -> list[Write]:
-        if address is None:
-            return [create(kinds.ADDRESS, addresses.address_manifest(self.pop, service, ports))]
-        if address.ports != ports:
-            return [
-                Write("replace", kinds.ADDRESS, address.key, address.uid, {"/spec/ports": addresses.port_list(ports)})
-            ]
-        return []
 
 
 def _can_take(crew: Crew, service: Key) -> bool:

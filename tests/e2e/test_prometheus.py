@@ -1,0 +1,86 @@
+"""A real Prometheus scrapes the cluster, answers the dashboard, and drives autoscaling."""
+
+import json
+import math
+
+import pytest
+
+from flexshare.controller.prometheus import ARRIVAL_RATE_QUERY
+from tests.e2e import operator
+from tests.e2e.kube import eventually, kubectl, run
+from tests.e2e.prometheus import Prometheus
+from tests.judge import cores, seconds
+from tests.resources import function, group, pop, service
+
+
+@pytest.fixture
+def prometheus(site):
+    running = Prometheus(site)
+    yield running
+    running.remove()
+
+
+def test_every_dashboard_query_has_data_and_promtool_accepts_the_metrics(site, prometheus):
+    site.apply(pop(prometheus={"address": prometheus.address, "interval": "1s"}), function("work", "20ms"))
+    site.apply(service("app", "work", rate=8, delay="400ms"), service("hopeless", "work", delay="1ms"))
+    site.settle()
+    panels = json.loads((operator.CHART / "files/dashboard.json").read_text())["panels"]
+
+    def unanswered():
+        queries = [target["expr"] for panel in panels for target in panel["targets"]]
+        for variable, value in {"$namespace": site.namespace, "$pop": ".*", "$__rate_interval": "1m"}.items():
+            queries = [query.replace(variable, value) for query in queries]
+        return [
+            query for query in queries if not any(math.isfinite(float(s["value"][1])) for s in prometheus.query(query))
+        ]
+
+    with site.traffic("app"):
+        eventually(lambda: unanswered() == [])
+        measured = lambda: seconds(site.get("nf", "work")["status"]["measuredCpuPerFlow"])  # noqa: E731
+        eventually(lambda: measured() == pytest.approx(0.02, rel=0.4))
+    (cost,) = prometheus.query(f'sum(flexshare_pop_cost{{namespace="{site.namespace}"}})')
+    assert float(cost["value"][1]) == pytest.approx(site.settle().cost)
+    assert prometheus.query(
+        'ALERTS{alertname="FlexShareServiceRefused", service="hopeless", reason="DelayUnreachable"}'
+    )
+
+    instance = f"/api/v1/namespaces/{site.namespace}/pods/{site.pods()[0]['metadata']['name']}:19900/proxy/metrics"
+    for metrics in (operator.scrape(), kubectl("get", "--raw", instance)):
+        run("promtool", "check", "metrics", stdin=metrics)
+
+
+def test_the_planned_rate_rises_falls_and_holds_without_data(site, prometheus):
+    source = {
+        "address": prometheus.address,
+        "arrivalRateQuery": ARRIVAL_RATE_QUERY.replace("[1m]", "[8s]"),
+        "interval": "1s",
+        "scaleDownAfter": "8s",
+    }
+    site.apply(pop(group(max_cpu="500m"), prometheus=source), function("work", "5ms"))
+    site.apply(service("app", "work", rate=5, delay="100ms", autoscale={"minRate": 5, "maxRate": 60, "headroom": 0.3}))
+    site.settle()
+    before, lives = site.get("netsvc", "app"), site.lives()
+
+    def planned_rate():
+        return site.get("netsvc", "app")["status"]["admitted"]["arrivalRate"]
+
+    def cpu():
+        return cores(site.pods()[0]["status"]["containerStatuses"][0]["resources"]["limits"]["cpu"])
+
+    assert cpu() == 0.075
+    with site.traffic("app", rate=11):
+        eventually(lambda: planned_rate() > 11 and cpu() > 0.1)
+    eventually(lambda: planned_rate() == 5)
+    eventually(lambda: cpu() < 0.08)
+
+    with site.traffic("app", rate=11):
+        eventually(lambda: planned_rate() > 11)
+        prometheus.remove()
+        site.wait_for("netsvc", "app", "Autoscaling", "MetricsUnavailable")
+        held = planned_rate()
+    site.wait_for("pop", "pop", "MetricsAvailable", "MetricsUnavailable")
+    kubectl("-n", operator.NAMESPACE, "delete", "pod", operator.leader()["metadata"]["name"])
+    eventually(lambda: operator.total("flexshare_service_planned_flows_per_second", namespace=site.namespace) == held)
+    after = site.get("netsvc", "app")
+    assert held > 9
+    assert (after["spec"], after["metadata"]["generation"], site.lives()) == (before["spec"], 1, lives)

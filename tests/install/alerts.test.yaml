@@ -1,0 +1,49 @@
+rule_files: [../../charts/flexshare/files/alerts.yaml]
+tests:
+  - name: each alert fires for the one that is in trouble, and only after its wait
+    interval: 1m
+    input_series:
+      - {series: 'flexshare_leader{job="operator"}', values: 1x40}
+      - series: flexshare_service_refused{namespace="edge",pop="p",service_namespace="t",service="s",reason="PoolExhausted"}
+        values: 1x40
+      - {series: 'flexshare_service_target_delay_seconds{service_namespace="t",service="slow"}', values: 0.1x40}
+      - {series: 'flexshare_service_delay_seconds_sum{service_namespace="t",service="slow"}', values: 0+13x40}
+      - {series: 'flexshare_service_delay_seconds_count{service_namespace="t",service="slow"}', values: 0+100x40}
+      - {series: 'flexshare_service_target_delay_seconds{service_namespace="t",service="close"}', values: 0.1x40}
+      - {series: 'flexshare_service_delay_seconds_sum{service_namespace="t",service="close"}', values: 0+11x40}
+      - {series: 'flexshare_service_delay_seconds_count{service_namespace="t",service="close"}', values: 0+100x40}
+      - {series: 'flexshare_pool_vms{namespace="edge",pop="full",state="active"}', values: 19x40}
+      - {series: 'flexshare_pool_vms{namespace="edge",pop="full",state="idle"}', values: 1x40}
+      - {series: 'flexshare_pool_vms{namespace="edge",pop="roomy",state="active"}', values: 8x40}
+      - {series: 'flexshare_pool_vms{namespace="edge",pop="roomy",state="idle"}', values: 2x40}
+      - {series: 'flexshare_loop_lag_seconds{namespace="edge",pop="stuck"}', values: 0+60x40}
+      - {series: 'flexshare_loop_lag_seconds{namespace="edge",pop="busy"}', values: 20x40}
+    promql_expr_test:
+      - expr: ALERTS{alertstate="firing"}
+        eval_time: 4m
+        exp_samples: []
+      - expr: count by (alertname, pop, service) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="FlexShareServiceRefused",pop="p",service="s"}', value: 1}
+          - {labels: '{alertname="FlexShareDelayOverTarget",service="slow"}', value: 1}
+          - {labels: '{alertname="FlexSharePoolNearlyFull",pop="full"}', value: 1}
+          - {labels: '{alertname="FlexShareLoopStalled",pop="stuck"}', value: 1}
+    alert_rule_test:
+      - alertname: FlexSharePoolNearlyFull
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: edge, pop: full}
+            exp_annotations:
+              summary: PoP edge/full uses 95% of its VMs
+              description: Raise a VM group's count before services are refused.
+  - name: a standby alone is no leader
+    interval: 1m
+    input_series:
+      - {series: 'flexshare_leader{job="operator",pod="a"}', values: 1x9 stale}
+      - {series: 'flexshare_leader{job="operator",pod="b"}', values: 0x30}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 8m, exp_samples: []}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="FlexShareNoLeader"}', value: 1}]
