@@ -43,9 +43,10 @@ def assess_table(uses: UseTable, instances: Sequence[Instance]) -> Plan:
 def _outcomes(uses: UseTable, placed: Flags, costs: Floats) -> dict[str, Outcome]:
     hops, pool = uses.hops, uses.hops.pool
     order = np.argsort(uses.hop, kind="stable")[np.count_nonzero(uses.hop < 0) :]
-    places = np.array([(i.function, i) for i in uses.instances], dtype=object).reshape(-1, 2)[uses.instance[order]]
+    functions = np.fromiter([instance.function for instance in uses.instances], object)[uses.instance[order]]
+    vms = np.fromiter([instance.vm for instance in uses.instances], object)[uses.instance[order]]
     numbers = (column[order].tolist() for column in (uses.share, uses.sojourn_time, costs))
-    rows = zip(places[:, 0].tolist(), [instance.vm for instance in places[:, 1]], *numbers, strict=True)
+    rows = zip(functions.tolist(), vms.tolist(), *numbers, strict=True)
     visits: tuple[Visit, ...] = tuple(map(partial(tuple.__new__, Visit), rows))
     spans = pairwise(np.searchsorted(uses.owner[order], np.arange(len(hops.services) + 1)).tolist())
     totals = (hops.calls * pool.default_delay, uses.by_service(uses.delay), uses.by_service(costs), placed)

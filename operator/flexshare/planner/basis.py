@@ -60,11 +60,11 @@ def _code(text: str) -> int:
 def _mix(*columns: NDArray[Any]) -> Digests:
     digest = np.ones(len(columns[0]), dtype=np.uint64)
     for column in columns:
-        digest ^= column if column.dtype == np.uint64 else column.astype(np.float64).view(np.uint64)
-        for _ in range(2):
-            digest ^= digest >> HALF
-            digest *= ODD_MULTIPLIER
-    return digest ^ digest >> HALF
+        # A round number differs from the next in its high bits, and multiplying carries only upwards.
+        digest ^= column if column.dtype == np.uint64 else column.astype(np.float64).view(np.uint64).byteswap()
+        digest *= ODD_MULTIPLIER
+        digest ^= digest >> HALF
+    return digest
 
 
 def _sums(groups: Ints, digests: Digests, count: int) -> Digests:

@@ -78,7 +78,8 @@ class Draft:
 
     def running(self) -> list[Portion]:
         """The portions whose traffic flows through this VM now."""
-        return [portion for portion in self.portions if self.ran(portion.demand)]
+        shares = self.origin.shares if self.origin else ()
+        return [portion for portion in self.portions if portion.demand.service.key in shares]
 
     def total_load(self) -> float:
         return sum([portion.load for portion in self.portions])

@@ -51,16 +51,26 @@ def best_levels(queueing: Queueing, loads: Sequence[float], budgets: Sequence[fl
             if base + scale / (cpu - sums[start]) <= budgets[start]:
                 break
         else:
-            cpu, start = _cheapest_run(queueing, sums, budgets, end)
-            cpu = max(cpu, total * STABILITY)
+            needed, start = _cheapest_run(queueing, sums, budgets, end)
+            cpu = max(cpu, needed)
         priorities[start:end] = [priority] * (end - start)
         end, priority = start, priority + 1
     return cpu, priorities
 
 
 def _cheapest_run(queueing: Queueing, sums: Sequence[float], budgets: Sequence[float], end: int) -> tuple[float, int]:
-    through, total = sums[end], sums[-1]
-    return min([(level_cpu(queueing, sums[start], through, total, budgets[start]), start) for start in range(end)])
+    """The least CPU of a level that ends at `end`, and where it starts. Few runs can beat the best so far."""
+    through, total, preemptive = sums[end], sums[-1], queueing is Queueing.PREEMPTIVE
+    best = base = scale = 0.0
+    chosen = end
+    for start in range(end - 1, -1, -1):
+        if chosen == end or base + scale / (best - sums[start]) <= budgets[start]:
+            best, chosen = (
+                max(level_cpu(queueing, sums[start], through, total, budgets[start]), total * STABILITY),
+                start,
+            )
+            base, scale = (0.0, best / (best - through)) if preemptive else (1 / best, total / (best - through))
+    return best, chosen
 
 
 def ranked_cpu(queueing: Queueing, loads: Sequence[float], budgets: Sequence[float], ranks: Sequence[int]) -> float:

@@ -75,11 +75,13 @@ class MoveLog:
 
 
 def _places(before: Sequence[Instance], after: Sequence[Instance]) -> list[dict[HopName, set[Vm]]]:
-    """Where each hop runs, before and after, for the functions with an instance that changed."""
-    kept = {id(instance) for instance in before} & {id(instance) for instance in after}
-    changed = [instance for instance in (*before, *after) if id(instance) not in kept]
-    functions = {instance.function for instance in changed}
-    keys = {use.service for instance in changed for use in instance.uses}
+    """Where each hop runs, before and after, for the services that some VM stops or starts serving."""
+    kept = set(map(id, before)) & set(map(id, after))
+    old, new = (
+        {(use.service, i.function, i.vm) for i in instances if id(i) not in kept for use in i.uses}
+        for instances in (before, after)
+    )
+    functions, keys = {function for _, function, _ in old ^ new}, {key for key, _, _ in old ^ new}
     both: list[dict[HopName, set[Vm]]] = [defaultdict(set), defaultdict(set)]
     for places, instances in zip(both, (before, after), strict=True):
         for instance in instances:

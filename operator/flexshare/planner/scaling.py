@@ -47,7 +47,9 @@ def scale(layout: Layout, draft: Draft, budgets: Sequence[float], promise: bool 
     classes = list(sorted_classes)
     for i, own in zip(order, sorted_classes, strict=True):
         classes[i] = own
-    if not promise:
+    if promise:
+        budgets = budgets if limits[-1] < MOST_BUDGET else [min(budget, MOST_BUDGET) for budget in budgets]
+    else:
         budgets = mean_sojourn_times(queueing, millicores / 1000, [p.load for p in draft.portions], classes)
     return Server(
         draft.function,

@@ -36,7 +36,7 @@ class Search:
         layout = self.layout
         self._pending = {server.origin for server in pending}
         size = sum(len(server.portions) for server in self._foci(layout))
-        if not size and self._is_one_change(layout.changed()):
+        if not size:
             return
         work = max(LEAST_WORK, size * (THOROUGH_WORK_EACH if self.thorough else WORK_EACH))
         self.resize()
@@ -132,8 +132,8 @@ class Search:
         return not self.thorough and sum(len(server.portions) for server in servers) < self.layout.portion_count / 3
 
     def _foci(self, servers: Iterable[Server]) -> list[Server]:
-        thorough = self.thorough
-        return [s for s in servers if s.origin in self._pending or not (s.clean or (not thorough and _only_grew(s)))]
+        hasty = bool(self.layout.resting)
+        return [s for s in servers if s.origin in self._pending or not (s.clean or (hasty and _only_grew(s)))]
 
     def _improve_function(self, function: str) -> bool:
         layout, improved = self.layout, False
@@ -231,7 +231,7 @@ def _is_all_in_layout(demand: Demand) -> bool:
 
 
 def _only_grew(server: Server) -> bool:
-    """Such a server is no easier to merge or to move than it was."""
-    return server.origin is not None and len(server.origin.instance.uses) == len(server.running()) < len(
-        server.portions
-    )
+    """Such a server is no easier to merge than before, or was opened just now because nothing had room."""
+    if server.origin is None:
+        return len(server.portions) == 1 and server.portions[0].share == 1
+    return len(server.origin.instance.uses) == len(server.running()) < len(server.portions)

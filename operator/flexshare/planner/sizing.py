@@ -112,7 +112,7 @@ class Region:
                 spent[portion.demand] += portion.work * budget
         factors = {demand: self.allowances[demand] / delay if delay else 1.0 for demand, delay in spent.items()}
         return [
-            [min(budget * factors[p.demand], MOST_BUDGET) for p, budget in zip(draft.portions, own, strict=True)]
+            [budget * factors[p.demand] for p, budget in zip(draft.portions, own, strict=True)]
             for draft, own in zip(self.drafts, budgets, strict=True)
         ]
 

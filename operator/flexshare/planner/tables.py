@@ -1,12 +1,13 @@
 """A whole PoP as arrays. Every plan reads all of it, even to admit one service, so this part is vectorised."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flexshare.planner.model import Function, Instance, Pool, Queueing, Service
+from flexshare.planner.model import Function, Instance, Pool, Queueing, Service, TrafficClass
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -39,11 +40,16 @@ class HopTable:
 
     def find(self, owner: Ints, function: Ints) -> Ints:
         """The row of each service's hop at each function, or -1."""
-        width = len(self.functions) + 1
-        keys = np.append(self.owner * width + self.function + 1, np.iinfo(np.int64).max)
-        order, wanted = np.argsort(keys), owner * width + function + 1
-        rows = order[np.searchsorted(keys[order], wanted)]
-        return np.where(keys[rows] == wanted, rows, -1)
+        keys, order = self._index
+        wanted = function * (len(self.services) + 1) + owner
+        found = np.searchsorted(keys, wanted)
+        return np.where(keys[found] == wanted, order[found], -1)
+
+    @cached_property
+    def _index(self) -> tuple[Ints, Ints]:
+        keys = np.concatenate([self.function * (len(self.services) + 1) + self.owner, [np.iinfo(np.int64).max]])
+        order = np.argsort(keys)
+        return keys[order], order
 
     def by_service(self, values: Floats | Flags) -> Floats:
         return sums(self.owner, values, len(self.services))
@@ -67,10 +73,14 @@ class UseTable:
         self.hop = np.where((self.share > 0) & (self.share < np.inf), found, -1)
         self.rate = np.where(self.hop >= 0, np.append(hops.rate, 0.0)[self.hop] * self.share, 0.0)
         self.total_rate = self.by_instance(self.rate)
-        classes = [use.classes for use in uses]
-        # These three have a row for each traffic class.
-        self.class_use = np.repeat(np.arange(len(uses)), list(map(len, classes)) or 0)
-        self.priority, self.fraction = np.fromiter(chain.from_iterable(chain(*classes)), float).reshape(-1, 2).T
+        # Most uses have one of a few sets of classes. The next three have a row for each class of each use.
+        numbers: dict[tuple[TrafficClass, ...], int] = {}
+        kind = np.array([numbers.setdefault(use.classes, len(numbers)) for use in uses], dtype=np.int64)
+        lengths = np.array([len(classes) for classes in numbers], dtype=np.int64)
+        self.class_use = np.repeat(np.arange(len(uses)), lengths[kind])
+        rows = np.arange(len(self.class_use)) + (np.cumsum(lengths)[kind] - np.cumsum(lengths[kind]))[self.class_use]
+        distinct = np.fromiter(chain.from_iterable(chain(*numbers)), float)
+        self.priority, self.fraction = distinct[::2][rows], distinct[1::2][rows]
         with np.errstate(all="ignore"):
             mean = sums(self.class_use, np.where(self.fraction > 0, self.fraction * self._class_times(), 0), len(uses))
             self.sojourn_time = np.where(mean > 0, mean, np.inf)
@@ -97,7 +107,8 @@ class UseTable:
         if not len(instance):
             return np.zeros(0)
         order = np.lexsort((-self.priority, instance))
-        starts = np.append(True, (np.diff(instance[order]) != 0) | (np.diff(self.priority[order]) != 0))
+        priority, starts = self.priority[order], np.ones(len(order), dtype=bool)
+        starts[1:] = (instance[1:] != instance[:-1]) | (priority[1:] != priority[:-1])
         level = np.empty_like(order)
         level[order] = np.cumsum(starts) - 1
         at = instance[order[starts]]
