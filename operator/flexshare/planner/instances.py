@@ -52,9 +52,10 @@ def _vms(layout: Layout, before: Sequence[Instance]) -> dict[Server, Vm]:
     if not new:
         return vms
     taken = {*vms.values(), *(instance.vm for instance in layout.resting), *layout.problem.pool.unavailable}
+    vacant = {name: [o for o in own if o.instance.vm not in taken] for name, own in layout.origins.items()}
     for server in new:
         # A service that comes back to the group where it ran takes its own VM again, and so does not move.
-        for origin in layout.origins[server.function.name]:
+        for origin in vacant[server.function.name]:
             vm = origin.instance.vm
             same_place = vm not in taken and vm.group == server.vm_type.name
             if same_place and any(portion.demand.service.key in origin.shares for portion in server.portions):

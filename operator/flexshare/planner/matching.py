@@ -175,14 +175,12 @@ class Matching:
         costs = np.full((len(graph), width), inf)
         # Staying at home comes first, then opening few VMs on overdraft, and only then cost.
         weight = 1 + 2 * len(rows) * max((abs(edge.cost) for edges in graph for edge in edges), default=0.0)
-        by_column: dict[tuple[int, int], Edge] = {}
+        cheapest: dict[tuple[int, Server | VmType], Edge] = {}
         for hop, edges in enumerate(graph):
-            for edge in edges:
-                opens = self.reach is Reach.OVERDRAFT and edge.server is None
-                cost = edge.cost + weight * (opens - 2 * edge.at_home)
-                for column in columns[edge.server or edge.vm_type]:
-                    if cost < costs[hop, column]:
-                        costs[hop, column], by_column[hop, column] = cost, edge
+            for edge in sorted(edges, key=lambda edge: -edge.cost):
+                opens, target = self.reach is Reach.OVERDRAFT and edge.server is None, edge.server or edge.vm_type
+                costs[hop, columns[target]] = edge.cost + weight * (opens - 2 * edge.at_home)
+                cheapest[hop, target] = edge
         self.stranded = [hop for hop, edges in enumerate(graph) if sum(bool(e.server) for e in edges) < rows.count(hop)]
         if width < len(rows):
             return []
@@ -190,15 +188,16 @@ class Matching:
             assigned = linear_sum_assignment(costs[rows])[1].tolist()
         except ValueError:
             return []
-        return [(hop, by_column[hop, column]) for hop, column in zip(rows, assigned, strict=True)]
+        targets = [target for target, own in columns.items() for _ in range(own.start, own.stop)]
+        return [(hop, cheapest[hop, targets[column]]) for hop, column in zip(rows, assigned, strict=True)]
 
-    def _columns(self, graph: Sequence[Sequence[Edge]], most: int) -> Mapping[Server | VmType, range]:
-        columns: dict[Server | VmType, range] = {}
+    def _columns(self, graph: Sequence[Sequence[Edge]], most: int) -> Mapping[Server | VmType, slice]:
+        columns: dict[Server | VmType, slice] = {}
         width = 0
         for edge in (edge for edges in graph for edge in edges):
             if (target := edge.server or edge.vm_type) not in columns:
                 free = most if self.reach is Reach.OVERDRAFT else min(most, self.layout.free[edge.vm_type.name])
-                columns[target] = range(width, width := width + (1 if edge.server else free))
+                columns[target] = slice(width, width := width + (1 if edge.server else free))
         return columns
 
     def _try(self, chosen: Sequence[tuple[int, Edge]]) -> Region | None:

@@ -1,6 +1,6 @@
 """The local search. Delay prices rank the steps, and exact sizing decides whether one is taken."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from math import ceil, inf
 
 from flexshare.planner.joint import JointSearch
@@ -13,9 +13,12 @@ from flexshare.planner.steps import Neighbourhood, Step, rerankings
 from flexshare.planner.survey import SMALL_POP
 
 # The work, in portions evaluated, that a search may do for each portion on the servers that it starts from.
-WORK_EACH, THOROUGH_WORK_EACH, LEAST_WORK = 500, 8000, 20_000
+WORK_EACH, THOROUGH_WORK_EACH = 500, 4000
+LEAST_WORK, MOST_THOROUGH_WORK, MOST_WORK = 20_000, 300_000, 4_000_000
 JOINT_PORTIONS, FEW_TRIALS, MANY_TRIALS = 36, 12, 60
 MOST_VMS_FREED = 16
+# Beyond this, pricing a whole PoP at once takes many seconds.
+MOST_PORTIONS_PRICED = 20_000
 STEPS_TRIED = 3
 SWEEPS = 4
 
@@ -25,6 +28,7 @@ class Search:
         self.layout, self.log = layout, log
         self._work_limit = 0
         self._pending: set[Origin | None] = set()
+        self._tried: set[Hashable] = set()
 
     @property
     def thorough(self) -> bool:
@@ -38,10 +42,11 @@ class Search:
         size = sum(len(server.portions) for server in self._foci(layout))
         if not size:
             return
-        work = max(LEAST_WORK, size * (THOROUGH_WORK_EACH if self.thorough else WORK_EACH))
+        work = min(size * THOROUGH_WORK_EACH, MOST_THOROUGH_WORK) if self.thorough else min(size * WORK_EACH, MOST_WORK)
         self.resize()
-        self._work_limit = layout.work + work
+        self._work_limit = layout.work + max(work, LEAST_WORK)
         for sweep in range(SWEEPS):
+            self._tried.clear()
             improved = self._rerank()
             functions = dict.fromkeys(server.function.name for server in self._foci(layout))
             for number, function in enumerate(functions):
@@ -62,7 +67,7 @@ class Search:
         region = Region(layout, old, old)
         servers = region.fit(region.current_budgets(), rounds=1)
         servers = servers and region.reclaim(servers, 1 if self._is_one_change(old) else 8)
-        if servers and not self._is_one_change(old):
+        if servers and not self._is_one_change(old) and layout.portion_count <= MOST_PORTIONS_PRICED:
             servers = region.optimise(servers, 120 if self.thorough else 60)
             region.adopt_prices()
         if servers and total_cost(servers) <= total_cost(old):
@@ -144,6 +149,7 @@ class Search:
                 break
             focus = min(foci, key=lambda server: server.load)
             tried.add(focus)
+            layout.work += len(layout.servers[function])
             near = Neighbourhood(layout, focus, 4 if focus.origin else 12)
             improved |= self._take_one(near.fewer_or_cheaper_vms()) or (
                 self.thorough and self._take_one(near.other_sharing())
@@ -163,6 +169,9 @@ class Search:
         return any(self._take(step) for score, step in self._ranked(affordable)[:STEPS_TRIED] if score < 0)
 
     def _take(self, step: Step) -> bool:
+        if (outline := step.outline()) in self._tried:
+            return False
+        self._tried.add(outline)
         shifted = step.shifted()
         old, region, servers = self._size(step, widely=self.thorough)
         if not servers or (saving := total_cost(old) - total_cost(servers)) <= 1e-5 * total_cost(old):

@@ -1,6 +1,6 @@
 """The neighbourhood of the local search: other ways to lay out the portions of one server."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from flexshare.planner.admission import RANK_STEP
@@ -13,6 +13,16 @@ class Step:
     reason: str
     old: Sequence[Server]
     drafts: Sequence[Draft]
+
+    def outline(self) -> Hashable:
+        """Equal for steps that differ only in which of several like servers they take."""
+        return tuple(
+            frozenset(
+                (d.function.name, d.vm_type.name, frozenset((p.demand.age, p.share, p.rank) for p in d.portions))
+                for d in side
+            )
+            for side in (self.old, self.drafts)
+        )
 
     def shifted(self) -> list[Portion]:
         """The portions whose running traffic would go to another VM."""
