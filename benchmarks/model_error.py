@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from benchmarks.paper import print_table
-from benchmarks.paper_scenarios import SCENARIOS, example
-from flexshare.planner import model, planning
+from flexshare.planner import model
 from flexshare.planner.assessment import assess
 from flexshare.planner.model import Link, Plan, Problem, Queueing
 from flexshare.simulation import ServiceResult, simulate
 
-VISITS = 1_500_000
+VISITS = 500_000
 UTILISATIONS = (0.5, 0.8)
 
 
@@ -69,17 +68,9 @@ def shape_row(name: str) -> list[str]:
     return [name, *(difference(result) for run in runs for result in run.services.values())]
 
 
-def example_rows(name: str) -> list[list[str]]:
-    problem = example(name)
-    results = simulate(problem, planning.plan(problem), visits=2 * VISITS).services
-    return [[name, key, f"{result.predicted * 1000:.4g}", difference(result)] for key, result in results.items()]
-
-
 def main() -> None:
     header = ["Graph", *(f"{key}, {load:.0%} busy" for load in UTILISATIONS for key in ("First", "Second"))]
     print_table("Simulated against predicted delay", header, [shape_row(name) for name in SHAPES])
-    rows = [row for name in ("example-1", *SCENARIOS) for row in example_rows(name)]
-    print_table("The examples' plans", ["Example", "Service", "Predicted (ms)", "Simulated against predicted"], rows)
 
 
 if __name__ == "__main__":
