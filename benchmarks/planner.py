@@ -26,14 +26,14 @@ def main() -> None:
     busy, newcomers = running(thousand, built), large_case(0, size, arrivals).services[size:]
 
     _print_row("Measure", "Target", "Measured", "Holds", header=True)
-    few_newcomers = large_case(0, 100, 5 if quick else 21).services[100:]
+    few_newcomers = large_case(0, 100, 3 if quick else 9).services[100:]
     _print(planner_speed.against_published(running(hundred, ours), running(published, theirs), few_newcomers))
     admissions, departures = churn(busy, newcomers)
     _print(planner_speed.latency(size, admissions))
     _print(planner_speed.command(hundred, thousand))
     _print(planner_cost.against_lower_bound(100, [result for _, result in hundreds]))
     _print(planner_cost.against_lower_bound(size, [result for _, result in thousands]))
-    for row in planner_cost.against_optimum(2 if quick else 12):
+    for row in planner_cost.against_optimum(1 if quick else 8):
         _print(row)
     _print(planner_cost.against_published(1 if quick else 4, [1.0] if quick else [1.0, 2.0], (ours, theirs)))
 

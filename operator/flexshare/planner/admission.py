@@ -134,7 +134,18 @@ class Admission:
                 uses = homes[0].instance.uses
                 rank = next((use.classes[0].priority for use in uses if use.service == key and use.classes), rank)
         sized = self.loner.size(splits)
-        return (self._guide(sized) if sized else guide)._replace(rank=rank)
+        guide = self._guide(sized) if sized else guide
+        return Guide(guide.splits, self._former_budgets(sized or self.alone) or guide.budgets, rank)
+
+    def _former_budgets(self, alone: Alone) -> list[float]:
+        """The sojourns that its old servers had room for, and what is left for hops that lost theirs. Empty if late."""
+        former, service = self.demand.former_sojourns or {}, self.demand.service
+        works = dict(zip((hop.function for hop in service.hops), self.loner.works, strict=True))
+        left = service.max_delay - alone.network_delay - sum(w * former.get(name, 0.0) for name, w in works.items())
+        lost = sum(work for name, work in works.items() if name not in former)
+        if not former or left <= (0 if lost else -1e-6 * service.max_delay):
+            return []
+        return [former.get(name) or left / lost for name in works]
 
 
 def _ways_at_home(shares: Sequence[float]) -> int:

@@ -22,8 +22,9 @@ ODD_MULTIPLIER, HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
 
 def service_digests(hops: HopTable) -> Digests:
     names = np.array([*map(_code, hops.functions), 0])[hops.function]
-    slots = np.array([hop.slots for hop in hops.hops])
-    own = _sums(hops.owner, _mix(names, hops.rate, hops.weight, np.where(hops.isolated, -1, slots)), len(hops.services))
+    own = _sums(
+        hops.owner, _mix(names, hops.rate, hops.weight, np.where(hops.isolated, -1, hops.slots)), len(hops.services)
+    )
     # The links matter one by one only where groups differ in their network delay.
     links = bool(hops.pool.delays)
     labels = [_code(f"{s.key}{s.links}" if links else s.key) * 2 + s.pinned for s in hops.services]

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from flexshare.planner.alone import STABILITY, TINY, Loner, stocked_types
-from flexshare.planner.model import LEAST_MILLICORES, VmGroup
+from flexshare.planner.model import INSTANCE_SLOTS, LEAST_MILLICORES, VmGroup
 from flexshare.planner.network import least_link_delay
 from flexshare.planner.tables import Flags, Floats, HopTable
 
@@ -31,6 +31,7 @@ class Yardsticks:
         # Hops that may share instances form a family. An isolated hop is a family by itself.
         family = np.where(hops.isolated[rows], len(hops.functions) + np.arange(len(rows)), function)
         self.family = (np.cumsum(np.bincount(family) > 0) - 1)[family]
+        self.slots = np.minimum(hops.slots[rows], INSTANCE_SLOTS)
         self.target, self.calls = hops.target[counted], hops.calls[counted]
 
     def lower_bound(self) -> float:
@@ -49,8 +50,12 @@ class Yardsticks:
 
         per_core = min(group.cpu_cost + group.fixed_cost / group.max_cpu for group in groups)
         slopes, intercepts = _cost_lines(groups, per_core)
-        # Three cases: the fewest instances that are stable, one more, or still more, for which no intercept may be < 0.
-        counts = np.floor(load / largest * (1 - 1e-12)) + np.arange(1, 4)[:, None]
+        stable, roomy = (
+            np.floor(load / largest * (1 - 1e-12)) + 1,
+            np.bincount(self.family, self.slots) / INSTANCE_SLOTS,
+        )
+        # Three cases: the fewest instances that will do, one more, or still more, for which no intercept may be < 0.
+        counts = np.maximum(stable, np.ceil(roomy)) + np.arange(3)[:, None]
         linear = slopes[:, None, None] * load + intercepts[:, None, None] * counts
         linear[intercepts < 0, 2] = -np.inf
         queueing = 2 * np.sqrt(slopes[:, None, None] * crowding)

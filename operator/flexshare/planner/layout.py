@@ -4,7 +4,7 @@ Loads are in cores, and sojourns in seconds for each core-second of work, so tha
 A server never changes. It is replaced, which makes any trial cheap to undo.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,6 +14,8 @@ from flexshare.planner.network import network_delay
 from flexshare.planner.verification import may_share
 
 Classes = tuple[TrafficClass, ...]
+
+UNHURRIED_WORK = 300_000
 
 
 @dataclass(slots=True, eq=False)
@@ -28,6 +30,8 @@ class Demand:
     price: float = 0.0
     # Its delay at the instances that are not in the layout.
     resting_delay: float = 0.0
+    # Its sojourn at each function before it was unseated.
+    former_sojourns: Mapping[str, float] | None = None
 
 
 class Portion:
@@ -149,6 +153,11 @@ class Layout:
         for instance in instances:
             self.free[instance.vm.group] -= 1
             self.portion_count += len(instance.uses)
+
+    @property
+    def hurried(self) -> bool:
+        """Whether so much has changed at once that each service gets only the quick ways in."""
+        return self.work > UNHURRIED_WORK
 
     def replace(self, old: Sequence[Server], new: Sequence[Server]) -> None:
         self._journal.append((old, new))

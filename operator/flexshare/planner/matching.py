@@ -217,7 +217,7 @@ class Matching:
         if self.reach is not Reach.OVERDRAFT and layout.overdraft(old, drafts):
             return region
         servers = region.fit(region.current_budgets(self.hints), promise=True)
-        if not servers and any(edge.at_home for _, edge in chosen):
+        if not servers and not layout.hurried and any(edge.at_home for _, edge in chosen):
             # Before a running service has to move, its neighbours may give up delay here and make it up elsewhere.
             near = layout.neighbours(old, 2 * len(old), changed_only=False)
             old, wider = old + near, Region(layout, old + near, drafts + near)

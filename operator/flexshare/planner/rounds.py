@@ -63,6 +63,7 @@ class Round:
         layout, checkpoint = self.layout, self.layout.checkpoint()
         if running := self.admitted.get(demand.service.key):
             unseat(layout, [running])
+            demand.former_sojourns = running.former_sojourns
         admission, careful = Admission(layout, demand), bool(running) or self._crowded_out < MOST_CAREFUL_REFUSALS
         if (careful or not admission.is_hopeless()) and self._seat(admission):
             return None
@@ -121,7 +122,7 @@ class Round:
     def _rehouse(self, demand: Demand) -> list[Demand]:
         """Seats a service that lost its place, if need be in that of younger ones, which it returns."""
         admission = Admission(self.layout, demand)
-        if self._seat(admission):
+        if not (self.layout.hurried and admission.is_hopeless()) and self._seat(admission):
             self.admitted[demand.service.key] = demand
             return []
         if admission.alone is None or demand in self._suspects or self._failed_evictions >= MOST_FAILED_EVICTIONS:
@@ -133,7 +134,7 @@ class Round:
             more = younger[count : count + 1 + count // 4]
             unseat(self.layout, more)
             count += len(more)
-            if admission.seat():
+            if not (self.layout.hurried and admission.is_hopeless()) and admission.seat():
                 self.admitted[demand.service.key] = demand
                 return [self.admitted.pop(other.service.key) for other in younger[:count]]
         self.layout.roll_back(checkpoint)

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from math import inf
 
 from flexshare.planner.alone import STABILITY
-from flexshare.planner.layout import Demand, Draft, Layout, Portion, Server, total_cost
+from flexshare.planner.layout import Demand, Draft, Layout, Portion, Server, servers_of, total_cost
 from flexshare.planner.model import Priorities, Queueing
 from flexshare.planner.network import network_delay
 from flexshare.planner.prices import PricedQueue, clear_market, estimate_price
@@ -132,8 +132,9 @@ def _even_budget(portion: Portion) -> float:
 
 def unseat(layout: Layout, demands: Collection[Demand]) -> None:
     """Takes these services out, and shrinks their servers to what the others were promised."""
-    leaving = set(demands)
-    old = list({server: None for demand in demands for server, _ in demand.seats.values()})
+    leaving, old = set(demands), servers_of(demands)
+    for demand in demands:
+        demand.former_sojourns = {p.hop.function: sojourn for p, (_, sojourn) in demand.seats.items() if sojourn < inf}
     staying = [(server, [i for i, p in enumerate(server.portions) if p.demand not in leaving]) for server in old]
     layout.replace(old, [shrink(layout, server, kept) for server, kept in staying if kept])
 

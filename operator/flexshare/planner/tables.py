@@ -30,6 +30,7 @@ class HopTable:
         self.rate = np.array([hop.rate for hop in hops], dtype=float)
         self.weight = np.array([hop.weight for hop in hops], dtype=float)
         self.isolated = np.array([hop.isolated for hop in hops], dtype=bool)
+        self.slots = np.array([hop.slots for hop in hops], dtype=np.int64)
         self.target = np.array([service.max_delay for service in services], dtype=float)
         # Of each function, and last of an unknown one.
         self.cpu_per_flow = np.array([*(function.cpu_per_flow for function in functions.values()), 1.0])

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from flexshare.planner.joint.catalogue import Options
 from flexshare.planner.tables import Floats, Ints
 
-WIDTH = 150
+FIRST_WIDTH, MOST_WIDTH = 150, 2400
+# Bounds memory. The most promising choices are extended first.
+MOST_EXTENSIONS = 40_000
 
 
 class Partials(NamedTuple):
@@ -42,6 +44,15 @@ class Beam:
         self.alive = np.arange(len(options))
         self.values = np.zeros((len(options), 0))
         self.priced_allowances = np.zeros(0)
+        self._width, self._overflowed = FIRST_WIDTH, False
+        # Partial choices bounded so far.
+        self.work = 0
+
+    def widen(self) -> bool:
+        """False if the last search dropped no choice for lack of width, or the beam is as wide as it gets."""
+        widens = self._overflowed and self._width < MOST_WIDTH
+        self._width *= 4 if widens else 1
+        return widens
 
     def add_prices(self, prices: Floats) -> None:
         self.values = np.column_stack([self.values, self.options[self.alive].values(prices)])
@@ -49,7 +60,7 @@ class Beam:
 
     def cheapest(self, ceiling: float) -> list[Ints]:
         """Complete choices whose bound is below `ceiling`, lowest first. The ceiling may only fall between calls."""
-        completions = self._completions()
+        completions, self._overflowed = self._completions(), False
         totals = np.array([table[-1] for table in completions])
         if not np.isfinite(totals).all():
             return []
@@ -68,8 +79,10 @@ class Beam:
                 partials = self._extend(partials, portion, np.flatnonzero(members & -members == 1 << portion))
                 uncovered = ~(partials.covered >> self.starts[function]) & (len(table) - 1)
                 bounds = (partials.value + to_come[uncovered]).max(axis=1)
-                best = np.argsort(bounds, kind="stable")[:WIDTH]
-                partials = partials.take(best[bounds[best] < ceiling])
+                hopeful = np.count_nonzero(bounds < ceiling)
+                self._overflowed |= bool(hopeful > self._width)
+                self.work += len(bounds)
+                partials = partials.take(np.argsort(bounds, kind="stable")[: min(hopeful, self._width)])
         return [chosen[chosen >= 0] for chosen in partials.chosen]
 
     def _completions(self) -> list[Floats]:
@@ -103,7 +116,7 @@ class Beam:
         options = self.alive[rows]
         members, types = self.options.members[options], self.options.vm_type[options]
         fits = (partials.covered[:, None] & members == 0) & (partials.vms < self.free)[:, types]
-        parent, child = np.nonzero(fits)
+        parent, child = (found[:MOST_EXTENSIONS] for found in np.nonzero(fits))
         relations = partials.relations[parent] | self.relations[options[child]]
         consistent = (relations & (relations - 1) == 0).all(axis=1)
         parent, child = parent[consistent], child[consistent]

@@ -18,6 +18,8 @@ from flexshare.planner.tables import Ints
 
 # The search ends once nothing can be cheaper by this fraction.
 GAP = 0.0003
+# The partial choices that the beam may bound for each trial, on average.
+BEAM_WORK_EACH = 10_000
 
 
 class JointSearch:
@@ -48,8 +50,12 @@ class JointSearch:
             return None
         beam, tried, best = self._beam(options, unit), set[bytes](), None
         for _ in range(trials):
+            if beam.work > trials * BEAM_WORK_EACH:
+                break
             found = next(self._untried(options, beam.cheapest(ceiling * (1 - GAP)), tried), None)
             if found is None:
+                if beam.widen():
+                    continue
                 break
             chosen, region = found
             self.layout.work += 100 * len(catalogue.portions)
