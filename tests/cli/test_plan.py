@@ -3,6 +3,7 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 from importlib.metadata import version
 
 import pytest
@@ -137,10 +138,15 @@ def test_a_terminal_gets_a_progress_bar_and_a_closed_pipe_is_no_error():
     reading, writing = os.pipe()
     os.close(reading)
     environment = os.environ | {"TERM": "xterm"}
-    done = subprocess.run([*COMMAND, "plan", "-f", EXAMPLE], stdout=writing, stderr=terminal, env=environment)
-    shown = os.read(screen, 65536)
-    for descriptor in (screen, terminal, writing):
-        os.close(descriptor)
+    shown = b""
+    with subprocess.Popen([*COMMAND, "plan", "-f", EXAMPLE], stdout=writing, stderr=terminal, env=environment) as done:
+        os.close(terminal)
+        os.close(writing)
+        # A terminal that nobody reads blocks its writer. Linux ends it with an error, not with no bytes.
+        with suppress(OSError):
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+    os.close(screen)
     assert done.returncode == 0
     assert b"Planning" in shown
     assert b"Error" not in shown

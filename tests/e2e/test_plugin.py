@@ -5,7 +5,7 @@ import json
 import pytest
 import yaml
 
-from flexshare.api.kinds import Kind
+from flexshare.api.kinds import SERVICE, Kind
 from flexshare.api.resource import RESOURCE_TYPES
 from flexshare.cli.cluster import connect
 from flexshare.cli.options import Target
@@ -130,6 +130,12 @@ def test_a_token_that_the_cluster_rejects(tmp_path):
     (tmp_path / "kubeconfig").write_text(yaml.safe_dump(config))
     result = samples.run("status", "--kubeconfig", tmp_path / "kubeconfig")
     assert (result.exit_code, "does not accept your credentials" in result.stderr) == (2, True)
+
+
+def test_a_long_list_is_read_page_by_page(shared, monkeypatch):
+    monkeypatch.setattr("flexshare.cli.cluster._PAGE", 1)
+    listed = connect(Target(kubeconfig=str(KUBECONFIG))).list(SERVICE, shared.namespace)
+    assert [item["metadata"]["name"] for item in listed] == ["rush", "urgent"]
 
 
 def test_a_kind_that_is_not_installed():

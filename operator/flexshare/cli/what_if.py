@@ -41,6 +41,8 @@ def looser_targets(survey: Survey, key: Key) -> list[Loosening] | None:
             if advance:
                 advance(len(plans), len(_FACTORS) + 1)
     base, target = plans[0], layout.services[key].demand.spec.max_delay
+    # The running plan meets any looser target too, so a dearer one is only the search's noise.
+    looser = [min(base, plan, key=lambda found: found.cost.total) for plan in plans[1:]]
     return [
         Loosening(
             factor,
@@ -49,7 +51,7 @@ def looser_targets(survey: Survey, key: Key) -> list[Loosening] | None:
             pop_saving=base.cost.total - plan.cost.total,
             vms_freed=len(base.instances) - len(plan.instances),
         )
-        for factor, plan in zip(_FACTORS, plans[1:], strict=True)
+        for factor, plan in zip(_FACTORS, looser, strict=True)
         if name in base.outcomes and plan.outcomes.keys() == base.outcomes.keys()
     ]
 

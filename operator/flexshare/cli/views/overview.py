@@ -119,7 +119,9 @@ def overview(survey: Survey) -> list[PopRow]:
     services: dict[Key, list[NetworkService]] = {key: [] for key in pops}
     for service in oldest_first(survey.inputs.of(NetworkService)):
         services.setdefault(service.admitted_pop or service.pop, []).append(service)
-    return [_pop_row(survey, key, pops.get(key), services[key]) for key in sorted(services)]
+    return [
+        _pop_row(survey, key, pops.get(key), services[key]) for key in (*sorted(pops), *sorted(services.keys() - pops))
+    ]
 
 
 def _pop_row(survey: Survey, key: Key, pop: PointOfPresence | None, services: list[NetworkService]) -> PopRow:
