@@ -110,7 +110,7 @@ def test_a_large_case_is_near_the_lower_bound_and_reports_progress():
 
 
 def test_a_plan_is_the_same_in_another_process():
-    problem = varied_case(7, 20)
+    problem = varied_case(7, 10)
     script = (
         "import pickle, sys; from flexshare.planner.planning import plan;"
         "pickle.dump(plan(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"

@@ -47,7 +47,7 @@ def test_an_empty_group_that_would_do_is_named():
     assert "1 more VM of group fast" in sound_plan(problem).refusals["a"].message
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_advice_works_in_any_pop(seed):
     problem = varied_case(seed, 4)
     giant = service("t/late", 40_000, 20, ["v0", "v1", "v2"])

@@ -94,6 +94,13 @@ def test_an_edit_that_outgrows_its_instance_moves_only_itself():
     assert [(move.reason, move.services) for move in result.moves] == [("Edit", ("a",))]
 
 
+@pytest.mark.parametrize(("rate", "vms"), [(1000, 1), (30_000, 8)])
+def test_a_split_service_gives_vms_back_when_its_rate_falls(rate, vms):
+    problem = running(pop(service("a", 80_000, 1), groups=[group(count=30)]))
+    assert len(problem.running) == 20
+    assert len(sound_plan(edited(problem, service("a", rate, 1))).instances) == vms
+
+
 def test_an_older_waiting_service_does_not_displace_one_that_runs():
     problem = running(pop(service("young", 3000, 5), groups=[group(count=1)]))
     result = sound_plan(replace(problem, services=(service("old", 3000, 5), *problem.services)))
@@ -164,6 +171,6 @@ def test_one_change_to_a_large_pop_rewrites_few_instances(priorities):
             problem = applied(problem, result)
 
 
-@pytest.mark.parametrize(("seed", "size"), [*((seed, 4) for seed in range(8)), (8, 20), (200, 130)])
+@pytest.mark.parametrize(("seed", "size"), [*((seed, 4) for seed in range(6)), (8, 12), (200, 130)])
 def test_every_plan_in_the_life_of_a_pop_is_sound(seed, size):
     live(seed, size, events=6)

@@ -2,10 +2,13 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from math import ceil
 
 from flexshare.planner.admission import RANK_STEP
 from flexshare.planner.alone import MAX_SPLIT, VmType
 from flexshare.planner.layout import Demand, Draft, Layout, Portion, Server, servers_of
+
+WIDE_SPLIT = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,21 +107,26 @@ class Neighbourhood:
         return Step("Merge", [server, *guests], drafts)
 
     def _resplits(self) -> Iterator[Step]:
-        """Takes a hop off this server: onto its other servers, or onto those and two more."""
+        """Takes a hop off this server: onto its other servers, onto those and two more, or onto far fewer."""
         server = self.server
         for portion in server.portions:
             if portion.share == 1 and len(server.portions) > 1:
                 continue
-            demand, hop = portion.demand, portion.hop
-            others = [own.server for own in demand.seats if own.hop is hop and own is not portion]
-            if len(others) + 1 != round(1 / portion.share):
+            demand = portion.demand
+            seats = [own.server for own in demand.seats if own.hop is portion.hop]
+            # The servers of a wide split are alike, so one speaks for all.
+            if len(seats) != round(1 / portion.share) or (len(seats) > WIDE_SPLIT and server is not seats[-1]):
                 continue
+            others = sorted((seat for seat in seats if seat is not server), key=lambda seat: -len(seat.portions))
+            choices = [others]
             more = [peer for peer in self.roomiest if not _serves(peer, demand)][:2]
-            rest = [own for own in server.portions if own is not portion]
-            for hosts in (others, others + more if len(more) == 2 and not rest else []):
-                if 0 < len(hosts) <= MAX_SPLIT:
-                    drafts = [_resplit(host, portion, 1 / len(hosts)) for host in hosts]
-                    yield Step("Resplit", [server, *hosts], drafts + [server.holding(rest)] * bool(rest))
+            if len(more) == 2 and len(server.portions) == 1 and len(seats) < MAX_SPLIT:
+                choices.append(others + more)
+            if len(others) > 1:
+                headroom = server.millicores / 1000 - server.load
+                enough = ceil(portion.load * len(seats) / max(server.vm_type.limit - headroom, portion.load))
+                choices += [others[:enough]] * (enough < len(others))
+            yield from (_resplit(portion, seats, hosts) for hosts in choices if hosts)
 
 
 def rerankings(demand: Demand) -> Iterator[Step]:
@@ -141,9 +149,16 @@ def reranked(draft: Draft, ranks: dict[Demand, int]) -> Draft:
     )
 
 
-def _resplit(host: Server, portion: Portion, share: float) -> Draft:
-    own = Portion(portion.demand, portion.hop, host.function.cpu_per_flow, share, portion.rank)
-    return host.holding([*(other for other in host.portions if other.demand is not portion.demand), own])
+def _resplit(portion: Portion, seats: Sequence[Server], hosts: Sequence[Server]) -> Step:
+    """The portion's hop in equal shares on `hosts`, in place of `seats`."""
+    old, chosen, drafts = list(dict.fromkeys([*seats, *hosts])), set(hosts), []
+    for server in old:
+        portions = [other for other in server.portions if other.demand is not portion.demand]
+        if server in chosen:
+            cpu_per_flow = server.function.cpu_per_flow
+            portions.append(Portion(portion.demand, portion.hop, cpu_per_flow, 1 / len(hosts), portion.rank))
+        drafts += [server.holding(portions)] if portions else []
+    return Step("Resplit", old, drafts)
 
 
 def _serves(server: Server, demand: Demand) -> bool:
