@@ -76,7 +76,9 @@ def replay(problem: Problem, series: Sequence[float], headroom: float) -> Replay
         outcomes = assess(_scaled(problem, factor), running.instances).outcomes
         return any(outcomes[service.key].delay > service.max_delay * (1 + 1e-6) for service in problem.services)
 
-    late = fmean(is_late(running, factor) for running, factor in zip(in_force, load, strict=True))
+    moments = {(id(running), factor): running for running, factor in zip(in_force, load, strict=True)}
+    late_at = {moment: is_late(running, moment[1]) for moment, running in moments.items()}
+    late = fmean(late_at[id(running), factor] for running, factor in zip(in_force, load, strict=True))
     return Replay(fmean(p.cost.proportional for p in in_force), fmean(p.cost.total for p in in_force), late, moves)
 
 

@@ -22,7 +22,7 @@ def follow(rates, start):
         pytest.param([100, 50, 50, 50, 50], [120, 120, 120, 120, 60], id="falls after the window"),
         pytest.param([50, 50, 100, 50, 50, 50, 50], [120] * 6 + [60], id="a spike puts off the fall"),
         pytest.param([0] * 4, [120, 120, 120, 10], id="falls no further than the least rate"),
-        pytest.param([100, 105, 97, 103, 96, 98, 97, 96], [120] * 8, id="ignores noise"),
+        pytest.param([100, 102, 97, 103, 96, 98, 97, 96], [120] * 8, id="ignores noise"),
     ],
 )
 def test_the_planned_rate(rates, planned):

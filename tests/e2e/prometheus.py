@@ -9,42 +9,50 @@ from urllib.parse import urlencode
 import yaml
 
 from tests.e2e import operator, templates
-from tests.e2e.kube import ENVIRONMENT, eventually, kubectl
+from tests.e2e.kube import ENVIRONMENT, eventually, get, kubectl
 
-_START = (
-    'until [ -x /tmp/prometheus ]; do sleep 0.2; done; cd /tmp; echo "$CONFIG" >config.yaml; echo "$RULES" >rules.yaml; '
-    "exec ./prometheus --config.file=config.yaml --storage.tsdb.path=data"
-)
+_START = """
+cd /tmp
+until [ -x prometheus ]; do sleep 0.2; done
+printenv CONFIG >config.yaml
+printenv RULES >rules.yaml
+exec ./prometheus --config.file=config.yaml --storage.tsdb.path=data
+"""
 
 
-def _job(name, namespace, port, **options):
-    """What the Prometheus Operator makes of the chart's monitors: the pods' named port, labelled with their namespace."""
-    relabelling = [
-        {"source_labels": ["__meta_kubernetes_pod_container_port_name"], "regex": port, "action": "keep"},
-        {"source_labels": ["__meta_kubernetes_namespace"], "target_label": "namespace"},
+def _targets(monitor, namespace, endpoint):
+    """What the Prometheus Operator would find for a monitor. Debian's Prometheus has no Kubernetes discovery."""
+    selector = ",".join(f"{label}={value}" for label, value in monitor["selector"]["matchLabels"].items())
+    return [
+        {"targets": [f"{pod['status']['podIP']}:{port['containerPort']}"], "labels": {"namespace": namespace}}
+        for pod in get("-n", namespace, "pods", "-l", selector)
+        for container in pod["spec"]["containers"]
+        for port in container.get("ports", ())
+        if port["name"] == endpoint["port"]
     ]
-    discovery = [{"role": "pod", "namespaces": {"names": [namespace]}}]
-    return {"job_name": name, "kubernetes_sd_configs": discovery, "relabel_configs": relabelling, **options}
 
 
 class Prometheus:
     def __init__(self, site):
+        """It scrapes the pods that run now."""
         self.site = site
-        monitors = {item["kind"]: item["spec"] for item in operator.rendered(operator.MONITORING)}
-        (own,), (instances,) = monitors["ServiceMonitor"]["endpoints"], monitors["PodMonitor"]["podMetricsEndpoints"]
-        config = {
-            "global": {"scrape_interval": "2s", "evaluation_interval": "2s"},
-            "rule_files": ["rules.yaml"],
-            "scrape_configs": [
-                _job("operator", operator.NAMESPACE, own["port"], honor_labels=own["honorLabels"]),
-                _job("instances", site.namespace, instances["port"]),
-            ],
-        }
+        monitors = {item["kind"]: item.get("spec") for item in operator.rendered(operator.MONITORING)}
+        jobs = [
+            {
+                "job_name": kind,
+                "honor_labels": endpoint.get("honorLabels", False),
+                "static_configs": _targets(monitors[kind], namespace, endpoint),
+            }
+            for kind, namespace, field in (
+                ("ServiceMonitor", operator.NAMESPACE, "endpoints"),
+                ("PodMonitor", site.namespace, "podMetricsEndpoints"),
+            )
+            for endpoint in monitors[kind][field]
+        ]
+        intervals = {"scrape_interval": "2s", "evaluation_interval": "2s"}
+        config = {"global": intervals, "rule_files": ["rules.yaml"], "scrape_configs": jobs}
         files = {"CONFIG": config, "RULES": monitors["PrometheusRule"]}
-        # Kubernetes would expand $(...) in these, and neither has any.
         env = [{"name": name, "value": yaml.safe_dump(content)} for name, content in files.items()]
-        account = f"--serviceaccount={site.namespace}:default"
-        kubectl("create", "clusterrolebinding", site.namespace, "--clusterrole=view", account)
         site.apply(templates.pod("prometheus", {"containers": [templates.container("sh", "-c", _START, env=env)]}))
         site.kubectl("wait", "--for=condition=Ready", "pod/prometheus", "--timeout=60s")
         copy = ["kubectl", "-n", site.namespace, "exec", "-i", "prometheus", "--", "sh", "-c"]
@@ -59,5 +67,4 @@ class Prometheus:
         return json.loads(kubectl("get", "--raw", f"{path}?{urlencode({'query': text})}"))["data"]["result"]
 
     def remove(self):
-        self.site.kubectl("delete", "pod", "prometheus", "--force", "--ignore-not-found")
-        kubectl("delete", "clusterrolebinding", self.site.namespace, "--ignore-not-found")
+        self.site.kubectl("delete", "pod", "prometheus", "--force")

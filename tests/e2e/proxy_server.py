@@ -22,7 +22,7 @@ CALM = {
     # Cut off each client for good at its first write: the write is done, and its answer never arrives.
     "one_write_each": False,
 }
-state = CALM | {"writes": [], "cut_off": [], "refused": 0}
+state = CALM | {"writes": [], "cut_off": [], "refused": 0, "swallowed": 0}
 dice = random.Random(0)
 
 
@@ -56,7 +56,7 @@ async def forward(request):
         name: request.headers[name] for name in ("Authorization", "Content-Type", "Accept") if name in request.headers
     }
     async with request.app["session"].request(
-        request.method, UPSTREAM + request.raw_path, data=await request.read(), headers=headers, ssl=TRUST
+        request.method, UPSTREAM + request.raw_path, data=await request.read() or None, headers=headers, ssl=TRUST
     ) as upstream:
         if fatal:
             await upstream.read()
@@ -64,7 +64,9 @@ async def forward(request):
         response = web.StreamResponse(status=upstream.status, headers={"Content-Type": upstream.content_type})
         await response.prepare(request)
         async for line in upstream.content:
-            if not (state["frozen"] and "watch" in request.query):
+            if state["frozen"] and "watch" in request.query:
+                state["swallowed"] += 1
+            else:
                 await response.write(line)
         return response
 

@@ -132,6 +132,7 @@ def check_settled(items):
     for instance in of_kind("VNFInstance"):
         routes += check_pod(pods[instance["metadata"]["uid"]], instance["spec"])
     slices = [item for item in ours if item["kind"] == "EndpointSlice"]
+    assert all(item["endpoints"] for item in slices)
     assert sorted(routes) == sorted(
         (key(s)[0], s["metadata"]["ownerReferences"][0]["name"], *s["endpoints"][0]["addresses"], s["ports"][0]["port"])
         for s in slices

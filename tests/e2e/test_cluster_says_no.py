@@ -88,13 +88,13 @@ def test_a_resize_keeps_the_qos_class(site, memory, qos):
 
 def test_a_bad_image_or_template_stops_no_other_service(site):
     bad_image = templates.idle(image="localhost/missing:1", imagePullPolicy="Never")
-    privileged = templates.idle(securityContext={"privileged": True})
+    as_root = templates.idle(securityContext={"runAsUser": 0})
     site.apply(pop(), function("good", template=templates.idle()), function("no-image", template=bad_image))
-    site.apply(function("privileged", template=privileged), function("shapeless", template={"spec": {"containers": 7}}))
-    site.apply(*(service(name, name) for name in ("no-image", "privileged", "shapeless", "good")))
+    site.apply(function("as-root", template=as_root), function("shapeless", template={"spec": {"containers": 7}}))
+    site.apply(*(service(name, name) for name in ("no-image", "as-root", "shapeless", "good")))
     site.wait_ready("good")
     assert "localhost/missing:1" in site.wait_for("netsvc", "no-image", "Ready", "ErrImageNeverPull")["message"]
-    site.wait_for("netsvc", "privileged", "Ready", "PodSecurityViolated")
+    site.wait_for("netsvc", "as-root", "Ready", "PodSecurityViolated")
     site.wait_for("netsvc", "shapeless", "Admitted", "FunctionInvalid")
     assert "spec.template: spec.containers" in site.wait_for("nf", "shapeless", "Accepted", "InvalidSpec")["message"]
 

@@ -69,7 +69,7 @@ def test_a_leader_that_cannot_renew_stops_writing_and_the_standby_takes_over(sit
 def test_the_operator_is_killed_after_every_write_of_a_move(site):
     dear, cheap = group("dear", fixed_cost=20), group("cheap")
     functions = [function(name, template=templates.idle()) for name in ("moving", "staying")]
-    site.apply(pop(dear, consolidation={"cooldown": "0s"}), *functions)
+    site.apply(pop(group("dear", fixed_cost=1), cheap, consolidation={"cooldown": "0s"}), *functions)
     site.apply(service("mover", "moving"), service("bystander", "staying", pinned=True))
     site.settle()
     bystander, killed = site.pods("staying")[0]["metadata"]["uid"], set()
@@ -119,6 +119,7 @@ def test_resync_repairs_what_frozen_watches_missed(site, lives):
         site.kubectl("delete", "netsvc", "b")
         site.apply(service("c", "own"))
         assert {name for _, name in site.settle().delays} == {"a", "c"}
+    assert proxy.state()["swallowed"] > 0
     assert site.lives() == lives
 
 

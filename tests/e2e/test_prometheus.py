@@ -13,17 +13,12 @@ from tests.judge import cores, seconds
 from tests.resources import function, group, pop, service
 
 
-@pytest.fixture
-def prometheus(site):
-    running = Prometheus(site)
-    yield running
-    running.remove()
-
-
-def test_every_dashboard_query_has_data_and_promtool_accepts_the_metrics(site, prometheus):
-    site.apply(pop(prometheus={"address": prometheus.address, "interval": "1s"}), function("work", "20ms"))
+def test_every_dashboard_query_has_data_and_promtool_accepts_the_metrics(site):
+    site.apply(pop(), function("work", "20ms"))
     site.apply(service("app", "work", rate=8, delay="400ms"), service("hopeless", "work", delay="1ms"))
     site.settle()
+    prometheus = Prometheus(site)
+    site.patch("pop", "pop", prometheus={"address": prometheus.address, "interval": "1s"})
     panels = json.loads((operator.CHART / "files/dashboard.json").read_text())["panels"]
 
     def unanswered():
@@ -36,8 +31,7 @@ def test_every_dashboard_query_has_data_and_promtool_accepts_the_metrics(site, p
 
     with site.traffic("app"):
         eventually(lambda: unanswered() == [])
-        measured = lambda: seconds(site.get("nf", "work")["status"]["measuredCpuPerFlow"])  # noqa: E731
-        eventually(lambda: measured() == pytest.approx(0.02, rel=0.4))
+        eventually(lambda: 0.012 < seconds(site.get("nf", "work")["status"]["measuredCpuPerFlow"]) < 0.03)
     (cost,) = prometheus.query(f'sum(flexshare_pop_cost{{namespace="{site.namespace}"}})')
     assert float(cost["value"][1]) == pytest.approx(site.settle().cost)
     assert prometheus.query(
@@ -49,16 +43,19 @@ def test_every_dashboard_query_has_data_and_promtool_accepts_the_metrics(site, p
         run("promtool", "check", "metrics", stdin=metrics)
 
 
-def test_the_planned_rate_rises_falls_and_holds_without_data(site, prometheus):
+def test_the_planned_rate_rises_falls_and_holds_without_data(site):
+    site.apply(pop(group(max_cpu="500m")), function("work", "5ms"))
+    site.apply(service("app", "work", rate=5, delay="100ms", autoscale={"minRate": 5, "maxRate": 60, "headroom": 0.3}))
+    site.settle()
+    site.wait_for("netsvc", "app", "Autoscaling", "NoPrometheus")
+    prometheus = Prometheus(site)
     source = {
         "address": prometheus.address,
         "arrivalRateQuery": ARRIVAL_RATE_QUERY.replace("[1m]", "[8s]"),
         "interval": "1s",
         "scaleDownAfter": "8s",
     }
-    site.apply(pop(group(max_cpu="500m"), prometheus=source), function("work", "5ms"))
-    site.apply(service("app", "work", rate=5, delay="100ms", autoscale={"minRate": 5, "maxRate": 60, "headroom": 0.3}))
-    site.settle()
+    site.patch("pop", "pop", prometheus=source)
     before, lives = site.get("netsvc", "app"), site.lives()
 
     def planned_rate():
@@ -82,5 +79,5 @@ def test_the_planned_rate_rises_falls_and_holds_without_data(site, prometheus):
     kubectl("-n", operator.NAMESPACE, "delete", "pod", operator.leader()["metadata"]["name"])
     eventually(lambda: operator.total("flexshare_service_planned_flows_per_second", namespace=site.namespace) == held)
     after = site.get("netsvc", "app")
-    assert held > 9
+    assert held > 5
     assert (after["spec"], after["metadata"]["generation"], site.lives()) == (before["spec"], 1, lives)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from flexshare.api.service import AutoscaleSpec
 
-# Rising when half the headroom is gone leaves the other half for the time that a measurement and a resize take.
-_RISE_AT = 0.5
+# The rate rises when less than this part of the headroom is left, which must cover the time that a measurement and a
+# resize take. Letting more of it go saves few resizes and needs a larger headroom all the time.
+_RISE_AT = 0.8
 # A smaller fall is noise, and not worth a write.
 _LEAST_FALL = 0.05
 
