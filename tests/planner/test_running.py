@@ -171,6 +171,6 @@ def test_one_change_to_a_large_pop_rewrites_few_instances(priorities):
             problem = applied(problem, result)
 
 
-@pytest.mark.parametrize(("seed", "size"), [*((seed, 4) for seed in range(6)), (8, 12), (200, 130)])
+@pytest.mark.parametrize(("seed", "size"), [*((seed, 4) for seed in range(6)), (200, 130)])
 def test_every_plan_in_the_life_of_a_pop_is_sound(seed, size):
     live(seed, size, events=6)

@@ -14,7 +14,7 @@ from flexshare.planner.survey import Survey
 from flexshare.planner.tenancy import Tenants
 
 # Refusals are worked out again for every plan, so each round spends its effort on the oldest of them.
-MOST_FAILED_REPACKINGS, MOST_CAREFUL_REFUSALS, MOST_FAILED_EVICTIONS = 2, 30, 8
+MOST_FAILED_REPACKINGS, MOST_CAREFUL_REFUSALS, MOST_FAILED_EVICTIONS = 2, 12, 8
 ADMISSION_PROGRESS = 0.6
 
 

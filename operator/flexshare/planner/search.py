@@ -15,7 +15,9 @@ from flexshare.planner.survey import SMALL_POP
 # The work, in portions evaluated, that a search may do for each portion on the servers that it starts from.
 WORK_EACH, THOROUGH_WORK_EACH = 500, 4000
 LEAST_WORK, MOST_THOROUGH_WORK, MOST_WORK = 20_000, 300_000, 4_000_000
-JOINT_PORTIONS, FEW_TRIALS, MANY_TRIALS = 36, 12, 60
+# The joint search takes up to seconds, so it gets less of them in a PoP that runs and changes often.
+JOINT_PORTIONS, MANY_TRIALS = 36, 60
+JOINT_PORTIONS_RUNNING, FEW_TRIALS = 18, 12
 MOST_VMS_FREED = 16
 # Beyond this, pricing a whole PoP at once takes many seconds.
 MOST_PORTIONS_PRICED = 20_000
@@ -131,7 +133,8 @@ class Search:
                 layout.replace(old, servers)
 
     def _is_tiny(self) -> bool:
-        return self.thorough and self.layout.portion_count <= JOINT_PORTIONS
+        most = JOINT_PORTIONS_RUNNING if self.layout.ran else JOINT_PORTIONS
+        return self.thorough and self.layout.portion_count <= most
 
     def _is_one_change(self, servers: Sequence[Server]) -> bool:
         return not self.thorough and sum(len(server.portions) for server in servers) < self.layout.portion_count / 3
