@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from flexshare.planner.assessment import assess_table
 from flexshare.planner.instances import write
 from flexshare.planner.model import Consolidation, Instance, Plan, Priorities, Problem, Refusal, Strategy
@@ -55,9 +57,11 @@ def _from_nothing(problem: Problem, tick: Tick) -> Result:
     else:
         results.append(go_on((), tick))
     best = min(results, key=lambda result: _badness(problem, result))
-    # Published is slow on a PoP whose services must be split, and no match for the search there.
-    if hops <= PUBLISHED_HOPS and all(use.share == 1 for instance in best.instances for use in instance.uses):
-        published = plan_published(replace(problem, strategy=Strategy.PUBLISHED))
+    # Published is slow on a PoP whose services must be split widely.
+    if hops <= PUBLISHED_HOPS and all(use.share >= 1 / 4 for instance in best.instances for use in instance.uses):
+        # Extreme rates overflow in its solver, and its plan then merely loses.
+        with np.errstate(all="ignore"):
+            published = plan_published(replace(problem, strategy=Strategy.PUBLISHED))
         if _badness(problem, published) < _badness(problem, best):
             return go_on(published.instances, tick)
     return best
