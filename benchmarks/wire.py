@@ -24,8 +24,8 @@ from flexshare.dataplane.delays import batch_means, margin
 from flexshare.dataplane.load import Measurement, Target, positive
 from flexshare.dataplane.table import Table
 
-# Enough for the ideal queues' long-run means to about 1%.
-_LONG_RUN_FLOWS = 600_000
+# The ideal queues' long run is this many times as long as the real one, which gives their means to about 2%.
+_LONG_RUN = 50
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,7 @@ def run_phase(site: Site, name: str, duration: float, seed: int) -> Phase:
 def delay_rows(phase: Phase, seed: int, target: float) -> Iterator[tuple[list[str], list[str]]]:
     """For each service, a row of results and a row of where the time goes."""
     same_flows = replay(phase.queues, phase.targets, phase.duration, seed)
-    long_duration = _LONG_RUN_FLOWS / sum(target.rate for target in phase.targets)
-    long_run = replay(phase.queues, phase.targets, long_duration, seed + 1)
+    long_run = replay(phase.queues, phase.targets, _LONG_RUN * phase.duration, seed + 1)
     for found in phase.measurements:
         service, predicted = found.name, phase.predicted(found.name)
         ideal_means = batch_means(same_flows[service])
@@ -155,7 +154,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kubeconfig", default=".cluster/kubeconfig", help="default: that of `make cluster-up`")
     parser.add_argument("--duration", type=parse_duration, default="4m", help="of the first phase; the others get half")
-    parser.add_argument("--slowdown", type=positive, default=100, help="how many times slower than the paper")
+    parser.add_argument("--slowdown", type=positive, default=200, help="how many times slower than the paper")
     parser.add_argument("--seed", type=int, default=1)
     settings = parser.parse_args()
     with deployed(connect(options.Target(settings.kubeconfig)), settings.slowdown) as site:
@@ -164,6 +163,7 @@ def main() -> None:
         for first, second in (("s1", "s2"), ("s2", "s1")):
             site.prioritise({first: 2, second: 1})
             phases.append(run_phase(site, f"{first} first", settings.duration / 2, settings.seed))
+    print("Replaying the flows through ideal queues", file=sys.stderr)
     print(f"Slowdown {settings.slowdown:g}, seed {settings.seed}, load average {os.getloadavg()[1]:.1f}.")
     report(phases, settings.seed, target)
 
