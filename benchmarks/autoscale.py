@@ -58,7 +58,9 @@ def _plans(problem: Problem, load: Sequence[float], spec: AutoscaleSpec) -> tupl
             if desired != rate or not current.settled:
                 budget = calm.max_moves if second >= last_move + calm.cooldown else 0
                 limits = replace(problem.consolidation, max_moves=budget)
-                current = plan(replace(_scaled(problem, desired, rate), running=current.instances, consolidation=limits))
+                current = plan(
+                    replace(_scaled(problem, desired, rate), running=current.instances, consolidation=limits)
+                )
                 rate, moves, last_move = desired, moves + len(current.moves), second if current.moves else last_move
         under_way.append(current)
         in_force.append(under_way.popleft())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from benchmarks.paper import print_table
+from benchmarks.markdown import print_table
 from flexshare.planner import model
 from flexshare.planner.assessment import assess
 from flexshare.planner.model import Link, Plan, Problem, Queueing

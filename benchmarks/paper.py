@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from statistics import mean
 
+from benchmarks.markdown import print_table
 from benchmarks.optimum import optimal_plan
 from benchmarks.paper_plots import Sweep, draw
 from benchmarks.paper_scenarios import MULTIPLIERS, ROOT, SCENARIOS, example, identical_vms_case, multiplied
@@ -118,11 +119,6 @@ def report_theorem() -> list[Duel]:
     header = ["Planner", "Functions", "Mean ratio", "Worst ratio", "Least bound", "Over their bound"]
     print_table("Theorem 2", [*header, "Mean cost over optimum", "Worst"], rows)
     return duels
-
-
-def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    lines = ("| " + " | ".join(cells) + " |" for cells in (header, ["---"] * len(header), *rows))
-    print(f"### {title}\n", *lines, "", sep="\n", flush=True)
 
 
 if __name__ == "__main__":

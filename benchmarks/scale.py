@@ -61,7 +61,9 @@ class Bench:
         counts: Counter[str] = Counter()
         for family in text_string_to_metric_families(text):
             for sample in family.samples if family.name == "flexshare_api_writes" else ():
-                counts[sample.labels["kind"] + (" status" if sample.labels["verb"] == "status" else "")] += int(sample.value)
+                counts[sample.labels["kind"] + (" status" if sample.labels["verb"] == "status" else "")] += int(
+                    sample.value
+                )
         return counts
 
     def rest(self, seconds: float) -> None:
@@ -76,7 +78,14 @@ class Bench:
 
     def memory(self) -> tuple[float, float]:
         """In MB: the peak of its cgroup, and the peaks of its processes added up, which counts shared pages twice."""
-        shell = [str(STATE / "bin/kubectl"), f"--kubeconfig={STATE / 'kubeconfig'}", "-n", _OPERATOR, "exec", self.leader]
+        shell = [
+            str(STATE / "bin/kubectl"),
+            f"--kubeconfig={STATE / 'kubeconfig'}",
+            "-n",
+            _OPERATOR,
+            "exec",
+            self.leader,
+        ]
         cgroup, resident = (
             subprocess.check_output([*shell, "--", "sh", "-c", command], text=True).split()
             for command in (_PEAK_MEMORY, _PEAK_RESIDENT)

@@ -35,13 +35,24 @@ def service_manifest(service: Service) -> Json:
 def _owners_manifests(problem: Problem) -> Iterator[tuple[kinds.Kind, Json]]:
     place = {"nodeSelector": {_SIMULATED: "true"}, "tolerations": [{"key": _SIMULATED, "operator": "Exists"}]}
     groups = [
-        {"name": g.name, "count": g.count, "maxCpu": g.max_cpu, "fixedCost": g.fixed_cost, "cpuCost": g.cpu_cost, **place}
+        {
+            "name": g.name,
+            "count": g.count,
+            "maxCpu": g.max_cpu,
+            "fixedCost": g.fixed_cost,
+            "cpuCost": g.cpu_cost,
+            **place,
+        }
         for g in problem.pool.groups
     ]
     yield kinds.POP, _resource(kinds.POP, "pop", {"vmGroups": groups})
     template = {"spec": {"containers": [{"name": "main", "image": "localhost/never-run"}]}}
     for function in problem.functions.values():
-        spec = {"cpuPerFlow": format_duration(function.cpu_per_flow), "queueing": function.queueing, "template": template}
+        spec = {
+            "cpuPerFlow": format_duration(function.cpu_per_flow),
+            "queueing": function.queueing,
+            "template": template,
+        }
         yield kinds.FUNCTION, _resource(kinds.FUNCTION, function.name, spec)
 
 
@@ -64,7 +75,9 @@ def simulated_site(cluster: Cluster, problem: Problem) -> Iterator[str]:
         "cidr": "10.245.0.0/16",
     }
     with (STATE / "kwok.log").open("w") as log:
-        kwok = subprocess.Popen([STATE / "bin/kwok", *(f"--{k}={v}" for k, v in options.items())], stdout=log, stderr=log)
+        kwok = subprocess.Popen(
+            [STATE / "bin/kwok", *(f"--{k}={v}" for k, v in options.items())], stdout=log, stderr=log
+        )
     try:
         cluster.request("POST", kinds.NAMESPACE.path(), body={"metadata": {"name": namespace}})
         for number in range(_NODES):

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from benchmarks.markdown import print_table
 from benchmarks.wire_replay import Queue, replay
 from benchmarks.wire_site import FUNCTIONS, Counters, Site, deployed
 from flexshare.api.resource import Key
@@ -125,10 +126,7 @@ def _ms(seconds: float) -> str:
 
 
 def _print_table(title: str, header: str, rows: Iterable[Sequence[str]]) -> None:
-    columns = header.split(" | ")
-    print(f"\n{title}\n")
-    for row in (columns, ["---"] * len(columns), *rows):
-        print(f"| {' | '.join(row)} |")
+    print_table(title, header.split(" | "), rows)
 
 
 def report(phases: Sequence[Phase], seed: int, target: float) -> None:

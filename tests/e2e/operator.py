@@ -13,7 +13,7 @@ MONITORING = ",".join(f"monitoring.{part}=true" for part in ("serviceMonitor", "
 
 
 def rendered(*settings):
-    text = helm("template", "x", CHART, "--kube-version=1.35.0", *(f"--set={setting}" for setting in settings))
+    text = helm("template", "flexshare", CHART, "--kube-version=1.35.0", *(f"--set={setting}" for setting in settings))
     return [document for document in yaml.safe_load_all(text) if document]
 
 

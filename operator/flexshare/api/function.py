@@ -70,6 +70,7 @@ class FunctionSpec(
 _CONTAINER_SHAPE = {
     "resources": {"requests": {}, "limits": {}},
     "env": [{}],
+    "lifecycle": {},
     "volumeMounts": [{}],
     "resizePolicy": [{}],
 }

@@ -107,10 +107,11 @@ class PopLoop(Loop):
     async def _record(self, site: Site, layout: Layout) -> Site:
         # Hand over pods, delete what is retired, create on the VMs so freed. Anything more is another's doing.
         for _ in range(3):
-            site = replace(site, instances=snapshot.own_instances(self.context.store, site.pop))
+            # The first round sees the instances as the planner did, so it undoes no edit made since.
             if not await self.writer.apply(record_plan(site, layout, self._observe().pods)):
-                return site
-        return replace(site, instances=snapshot.own_instances(self.context.store, site.pop))
+                break
+            site = replace(site, instances=snapshot.own_instances(self.context.store, site.pop))
+        return site
 
     def _service_statuses(
         self, site: Site, layout: Layout, step: Step, now: float

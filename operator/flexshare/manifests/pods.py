@@ -18,6 +18,7 @@ _TABLE_VOLUME = {
     },
 }
 _SCRATCH_VOLUME = {"name": "flexshare-scratch", "emptyDir": {}}
+_GATE_DRAIN_SECONDS = 4
 RESTRICTED = {
     "runAsNonRoot": True,
     "allowPrivilegeEscalation": False,
@@ -63,6 +64,7 @@ def pod_manifest(planned: PlannedInstance, instance_uid: str, name: str, table: 
     main = spec["containers"][0]
     _give_cpu(main, planned.instance.millicores)
     if function.gate:
+        _outlast_gate(main, spec)
         spec["containers"].append(_gate(function.serving_port, dataplane))
     if function.emulate or function.gate:
         _extend(spec, "volumes", [_SCRATCH_VOLUME])
@@ -126,6 +128,14 @@ def _project_table(spec: Json) -> None:
         _extend(container, "env", [{"name": "FLEXSHARE_TABLE", "value": TABLE_PATH}])
 
 
+def _outlast_gate(container: Json, spec: Json) -> None:
+    """On an eviction the gate still empties its queue, which needs the application to be there."""
+    grace = spec.get("terminationGracePeriodSeconds")
+    seconds = min(grace, _GATE_DRAIN_SECONDS) if isinstance(grace, int) else _GATE_DRAIN_SECONDS
+    if seconds > 0:
+        container["lifecycle"] = {"preStop": {"sleep": {"seconds": seconds}}} | (container.get("lifecycle") or {})
+
+
 def _own_container(name: str, module: str, dataplane: Dataplane) -> Json:
     health = {"httpGet": {"path": "/healthz", "port": ADMIN_PORT}, "timeoutSeconds": 5}
     return {
@@ -146,6 +156,6 @@ def _gate(upstream_port: int, dataplane: Dataplane) -> Json:
     container = _own_container("flexshare-gate", "gate", dataplane)
     container["args"] = ["--upstream-port", str(upstream_port)]
     # The gate's CPU is outside the plan. Its limit is there for quotas that ask for one, and too high to throttle.
-    container["resources"]["requests"]["cpu"] = "20m"
+    container["resources"]["requests"]["cpu"] = "100m"
     container["resources"]["limits"]["cpu"] = "1"
     return container

@@ -1,7 +1,8 @@
 """An instance's `basis`: a digest of all that it was sized for. While it matches, there is nothing to search.
 
-It covers the instance's CPU, classes, function and group, the priority mode, the network delays, and the spec of each
-service on it. Sums of digests make it the same in any order of uses.
+It covers the instance's CPU, classes, function and group, the spec of each service on it, and what decides whether a
+step pays: the priority mode, the pool and the consolidation thresholds. Sums of digests make it the same in any order
+of uses.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
-from flexshare.planner.model import Priorities
+from flexshare.planner.model import Problem
 from flexshare.planner.tables import HopTable, Ints, UseTable
 
 # Ends the basis of an instance that is sized, but near which a step was held back for lack of moves.
@@ -36,14 +37,13 @@ def use_digests(uses: UseTable, services: Digests) -> Digests:
     return _mix(np.append(services, np.uint64(0))[uses.owner], uses.share, classes)
 
 
-def instance_digests(uses: UseTable, members: Digests, priorities: Priorities) -> Digests:
+def instance_digests(uses: UseTable, members: Digests, problem: Problem) -> Digests:
     """Each is a sum that has its uses' digests, `members`, among its terms."""
     pool = uses.hops.pool
-    setting = f"{priorities} {float(pool.default_delay)} {sorted(pool.delays.items())}"
-    groups = {
-        g.name: _code(f"{setting} {g.name} {float(g.max_cpu)} {float(g.fixed_cost)} {float(g.cpu_cost)}")
-        for g in pool.groups
-    }
+    offers = [(g.name, g.count, float(g.max_cpu), float(g.fixed_cost), float(g.cpu_cost)) for g in pool.groups]
+    thresholds = float(problem.consolidation.min_saving), float(problem.consolidation.dead_band)
+    setting = f"{problem.priorities} {float(pool.default_delay)} {sorted(pool.delays.items())} {offers} {thresholds}"
+    groups = {group.name: _code(f"{setting} {group.name}") for group in pool.groups}
     functions = np.array([_code(function.name + function.queueing) for function in uses.hops.functions.values()])
     group = np.array([groups[instance.vm.group] for instance in uses.instances])
     own = _mix(group, functions[uses.function], uses.hops.cpu_per_flow[uses.function], uses.cpu)

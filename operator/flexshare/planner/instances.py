@@ -30,7 +30,7 @@ def write(
         digests = service_digests(table.hops)
     elif instances != table.instances:
         table = UseTable(table.hops, instances)
-    bases = instance_digests(table, use_digests(table, digests), problem.priorities).tolist()
+    bases = instance_digests(table, use_digests(table, digests), problem).tolist()
     marks = {vm: PENDING if server.origin in held else "" for server, vm in vms.items()}
     for number, instance in enumerate(instances):
         if instance.vm in marks and (basis := as_basis(bases[number]) + marks[instance.vm]) != instance.basis:

@@ -20,7 +20,10 @@ def plan(problem: Problem, progress: Callable[[int, int], None] | None = None) -
         if progress and (now := int(fraction * (PROGRESS_STEPS - 1))) > done:
             progress(done := now, PROGRESS_STEPS)
 
-    result = plan_published(problem) if problem.strategy is Strategy.PUBLISHED else plan_optimized(problem, tick)
+    if problem.strategy is Strategy.PUBLISHED:
+        result = plan_published(problem, lambda finished, total: tick(finished / max(total, 1)))
+    else:
+        result = plan_optimized(problem, tick)
     verify(problem, result)
     if progress:
         progress(PROGRESS_STEPS, PROGRESS_STEPS)

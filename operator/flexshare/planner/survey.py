@@ -30,7 +30,7 @@ class Survey:
         if self.edited:
             self.uses = UseTable(self._versions(self.edited), self.uses.instances)
         self.service_digests = service_digests(self.uses.hops)
-        digests = instance_digests(self.uses, use_digests(self.uses, self.service_digests), problem.priorities)
+        digests = instance_digests(self.uses, use_digests(self.uses, self.service_digests), problem)
         self.clean = [_matches(i, digest) for i, digest in zip(self.uses.instances, digests.tolist(), strict=True)]
         self.all_usable = len(self.uses.instances) == len(problem.running)
         # For each service, whether it runs or should.
@@ -114,7 +114,7 @@ class Survey:
             return []
         uses, applied = self.uses, dict[int, bool]()
         new, old = (use_digests(uses, service_digests(hops)) for hops in (uses.hops, self._versions(edited)))
-        digests = instance_digests(uses, new, self.problem.priorities).tolist()
+        digests = instance_digests(uses, new, self.problem).tolist()
         differences: dict[int, dict[int, int]] = defaultdict(dict)
         for row in np.flatnonzero(np.isin(uses.owner, edited)):
             differences[int(uses.instance[row])][int(uses.owner[row])] = int(old[row]) - int(new[row])
