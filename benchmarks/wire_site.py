@@ -97,11 +97,10 @@ class Site:
 
         def is_obeyed() -> bool:
             passed_on = all(queue.priorities.items() <= self._keyed(by_service).items() for queue in self.queues())
-            # Written each time, since a pass of the operator that is under way may overwrite an edit.
-            for body in self.cluster.list(kinds.INSTANCE, self._namespace):
-                self._edit(kinds.INSTANCE, VNFInstance(body).key.name, edit)
             return passed_on and self._tables_are_in_force()
 
+        for body in self.cluster.list(kinds.INSTANCE, self._namespace):
+            self._edit(kinds.INSTANCE, VNFInstance(body).key.name, edit)
         _wait("the instances to obey their new priorities", is_obeyed)
 
     def _keyed(self, by_service: Mapping[str, int]) -> dict[str, int]:

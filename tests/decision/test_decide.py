@@ -118,12 +118,14 @@ def test_an_autoscaled_service_is_sized_for_its_desired_rate_with_explicit_rates
     assert loads == pytest.approx({"f": 120, "g": 60}, rel=0.01)
 
 
-def test_running_services_take_up_a_cheaper_group_and_a_lower_threshold(two_running):
+def test_running_services_take_up_a_cheaper_group_and_a_lower_threshold():
+    running_dear = plan(pop(group(count=3)), function("f"), service("s", "f"))
+
     def groups(items):
         return {spec["vmGroup"] for spec in instances(items).values()}
 
     pool = group(count=3), group("cheap", fixed_cost=5)
-    assert groups(plan(*applied(two_running, pop(*pool)))) == {"cheap"}
-    reluctant = plan(*applied(two_running, pop(*pool, consolidation={"minSaving": 4})))
+    assert groups(plan(*applied(running_dear, pop(*pool)))) == {"cheap"}
+    reluctant = plan(*applied(running_dear, pop(*pool, consolidation={"minSaving": 4})))
     assert groups(reluctant) == {"small"}
     assert groups(plan(*applied(reluctant, pop(*pool, consolidation={"minSaving": 2})))) == {"cheap"}

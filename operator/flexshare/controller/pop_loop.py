@@ -14,6 +14,7 @@ from flexshare.controller.loop import Context, Loop
 from flexshare.controller.measurements import Measurements
 from flexshare.controller.metrics import PopReport
 from flexshare.controller.planning import Planning
+from flexshare.controller.service_reports import ServiceReports
 from flexshare.controller.store import whole_namespace
 from flexshare.decision.decide import Circumstances
 from flexshare.decision.refusals import pop_invalid, pop_not_found
@@ -24,7 +25,7 @@ from flexshare.manifests.layout import Layout
 from flexshare.manifests.rollout.observed import Observed
 from flexshare.manifests.rollout.recording import record_plan
 from flexshare.manifests.rollout.step import Step, next_step, withdraw_addresses
-from flexshare.manifests.service_status import refused_status, service_status
+from flexshare.manifests.service_status import refused_status
 from flexshare.manifests.status import instance_status, pop_status
 
 # A long rollout is cut into passes of this many writes, so that a new service never waits behind all of it.
@@ -38,6 +39,7 @@ class PopLoop(Loop):
         self.measurements = Measurements(context.session, self.wake)
         self._planning = Planning(context)
         self._acknowledgements = Acknowledgements(context.session, self.wake)
+        self._services = ServiceReports(self.measurements, context.instruments)
         self._pop: Key | None = None
 
     async def reconcile(self) -> list[float] | None:
@@ -57,12 +59,13 @@ class PopLoop(Loop):
 
         # 2. The VNFInstances hold it, so from here on a restart changes nothing.
         site = await self._record(site, layout)
+        await self.publish(self._services.admissions(site, layout, time.time()))
         self._planning.announce_moves(site)
 
         # 3. One step of the pods and addresses towards it.
         now = time.time()
         step = next_step(site, layout, self._observe(), self.context.settings.dataplane, now)
-        verdicts, updates = self._service_statuses(site, layout, step, now)
+        verdicts, updates = self._services.others(site, layout, step, now)
         await self.publish(verdicts)
         await self.writer.apply(
             [*self._acknowledgements.follow(step.roster.pods.values()), *step.writes], _WRITES_A_PASS
@@ -74,7 +77,7 @@ class PopLoop(Loop):
         refused = {key: verdict.refusal.reason for key, verdict in layout.decision.verdicts.items() if verdict.refusal}
         self.report = PopReport(pop.key, layout, refused, {key for key, state in step.services.items() if state.holds})
         self.context.wake(whole_namespace(pop.key.namespace))
-        return [*step.deadlines, *avoidance.deadlines, *self._planning.deadlines(site)]
+        return [*step.deadlines, *avoidance.deadlines, *self._planning.deadlines(site), *self._services.deadlines(now)]
 
     def close(self) -> None:
         self.measurements.follow(None)
@@ -112,25 +115,6 @@ class PopLoop(Loop):
                 break
             site = replace(site, instances=snapshot.own_instances(self.context.store, site.pop))
         return site
-
-    def _service_statuses(
-        self, site: Site, layout: Layout, step: Step, now: float
-    ) -> tuple[list[tuple[NetworkService, Status]], list[tuple[NetworkService, Status]]]:
-        """Those that answer a tenant's request, and the rest."""
-        verdicts: list[tuple[NetworkService, Status]] = []
-        updates: list[tuple[NetworkService, Status]] = []
-        for service in site.services:
-            # One that only lingers here is answered by the PoP that it now names.
-            if service.pop != site.pop.key:
-                continue
-            ready = step.services.get(service.key, step.pop)
-            status = service_status(service, layout, ready, now, self.measurements.autoscaling(service))
-            before, admitted = service.condition("Admitted"), status["conditions"][0]
-            news = before != admitted or status.get("admitted") != service.status.get("admitted")
-            (verdicts if news else updates).append((service, status))
-            if admitted["status"] == "False" and (before is None or before.get("reason") != admitted["reason"]):
-                self.context.instruments.refusals.labels(*site.pop.key, admitted["reason"]).inc()
-        return verdicts, updates
 
     def _pop_status(
         self, pop: PointOfPresence, layout: Layout, step: Step, avoidance: Avoidance, now: float

@@ -12,12 +12,14 @@ from prometheus_client.aiohttp import make_aiohttp_handler
 from flexshare.controller.client import Client, load_configuration
 from flexshare.controller.instruments import Instruments
 from flexshare.controller.metrics import PlanCollector
+from flexshare.controller.planners import collect_garbage_rarely
 from flexshare.controller.settings import Settings
 from flexshare.controller.supervisor import Supervisor
 from flexshare.controller.watches import Watches
 
 
 async def run(settings: Settings) -> None:
+    collect_garbage_rarely()
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     async with (

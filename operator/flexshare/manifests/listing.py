@@ -35,7 +35,7 @@ def plan_listing(
 ) -> Listing:
     sites = gather_sites(resources, namespace_labels)
     layouts = {key: lay_out(site, decision) for key, site in sites.items() if (decision := decide(site, None, solver))}
-    items = [
+    items: list[Json] = [
         resource.body | {"status": _status(resource, sites, layouts)}
         for resource in resources
         if not isinstance(resource, VNFInstance)
