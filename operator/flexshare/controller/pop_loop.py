@@ -144,10 +144,10 @@ class PopLoop(Loop):
         await self.publish(statuses)
         if invalid:
             await self.publish([(invalid, pop_status(invalid, None, State(False, "InvalidSpec"), now))])
-        if not services:
+        if not services and not invalid:
             return None
         refused = {service.key: refuse(service.pop).reason for service in services}
-        self.report = PopReport(services[0].pop, None, refused, set())
+        self.report = PopReport(invalid.key if invalid else services[0].pop, None, refused, set())
         return []
 
     def _runs_elsewhere(self, service: NetworkService) -> bool:

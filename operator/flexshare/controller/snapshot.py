@@ -46,6 +46,6 @@ def observe(store: Store, scope: Key, refusals: Mapping[Subject, State]) -> Obse
         pods=[pod for pod in store.within(scope, Pod) if pod.key.namespace == scope.namespace],
         addresses=store.within(scope, Address),
         routes=store.within(scope, Route),
-        policies=store.within(scope, Policy),
+        policies=[policy for policy in store.within(scope, Policy) if policy.key.namespace == scope.namespace],
         refusals=refusals,
     )

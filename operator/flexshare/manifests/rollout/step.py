@@ -76,17 +76,18 @@ def withdraw_addresses(observed: Observed, running: Container[str]) -> list[Writ
 
 
 def _route(site: Site, layout: Layout, observed: Observed, router: Router) -> dict[Key, Routing]:
-    routes: dict[str | None, list[Route]] = defaultdict(list)
+    # An owner reference counts only within its own namespace, whatever uid it names.
+    routes: dict[tuple[str, str | None], list[Route]] = defaultdict(list)
     for route in observed.routes:
-        routes[route.service_uid].append(route)
-    addresses = {(address.service_uid, address.key.name): address for address in observed.addresses}
-    return {
-        service.key: router.route(
-            service, placed, addresses.get((service.uid, names.address_name(service.key.name))), routes[service.uid]
-        )
-        for service in site.services
-        if (placed := layout.services.get(service.key))
-    }
+        routes[route.key.namespace, route.service_uid].append(route)
+    addresses = {(address.key, address.service_uid): address for address in observed.addresses}
+    routings = {}
+    for service in site.services:
+        if placed := layout.services.get(service.key):
+            namespace, name = service.key
+            address = addresses.get((Key(namespace, names.address_name(name)), service.uid))
+            routings[service.key] = router.route(service, placed, address, routes[namespace, service.uid])
+    return routings
 
 
 def _routed(routes: list[Route]) -> dict[str, set[Key]]:
