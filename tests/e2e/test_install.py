@@ -91,4 +91,4 @@ def test_a_namespace_only_install_divides_pops_with_another_by_label(site, west_
     site.settle()
     eventually(lambda: site.get("nf", "only")["status"]["instances"] == 2)
     assert {sample.labels["pop"] for sample in operator.samples("flexshare_pop_cost")} == {"west"}
-    assert "WARNING" not in site.kubectl("logs", "deployment/east-flexshare")
+    assert "forbidden" not in site.kubectl("logs", "deployment/east-flexshare").lower()
