@@ -79,6 +79,7 @@ class Resource(Generic[SpecT, StatusT]):
         self.key = Key.of(body)
         self.uid: str = self.metadata.get("uid", "")
         self.generation: int = self.metadata.get("generation", 1)
+        self.live = "deletionTimestamp" not in self.metadata
         self.raw_spec: Json = body.get("spec", {})
         self.status = cast(StatusT, body.get("status") or {})
 
@@ -103,6 +104,10 @@ class PointOfPresence(Resource[PopSpec, PopStatus]):
     @cached_property
     def accepted_spec(self) -> PopSpec | None:
         return parse_spec(PopSpec, self.status.get("acceptedSpec"))
+
+    @property
+    def latest_valid_spec(self) -> PopSpec | None:
+        return self.spec or self.accepted_spec
 
 
 class NetworkFunction(Resource[FunctionSpec, FunctionStatus]):

@@ -44,7 +44,7 @@ class Inputs:
 
         def counts(resource: CustomResource) -> bool:
             if not isinstance(resource, VNFInstance):
-                return "deletionTimestamp" not in resource.metadata
+                return resource.live
             # Only what a cluster has stored has a uid.
             owner = uids.get(resource.pop) if resource.uid else None
             return not owner or (controller_of(resource.metadata) or {}).get("uid") == owner

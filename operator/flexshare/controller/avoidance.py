@@ -35,7 +35,7 @@ def avoid_failures(site: Site, pods: Iterable[Pod], now: float) -> Avoidance:
     failing = {vm for vm, patient_until in stuck if now >= patient_until}
     backoffs = _renewed(site.pop.status.get("backoffs", ()), {vm.group for vm in failing}, now)
     avoided = {entry["vmGroup"]: until for entry in backoffs if now < (until := seconds_of(entry["until"]))}
-    spec = site.pop.spec or site.pop.accepted_spec
+    spec = site.pop.latest_valid_spec
     groups = [group for group in spec.vm_groups if group.name in avoided] if spec else []
     idle = {Vm(group.name, number) for group in groups for number in range(group.count)} - set(vm_of.values())
     deadlines = [*avoided.values(), *(patient_until for _, patient_until in stuck if now < patient_until)]

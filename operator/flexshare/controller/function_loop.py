@@ -22,7 +22,7 @@ class FunctionLoop(Loop):
         # Where installs divide a namespace's PoPs, the one with the first answers, or they would overwrite each other.
         if pops and not self.context.settings.serves(pops[0]):
             return
-        loops = [self._loop_of(pop.key) for pop in pops if self.context.settings.serves(pop) and snapshot.is_live(pop)]
+        loops = [self._loop_of(pop.key) for pop in pops if self.context.settings.serves(pop) and pop.live]
         reports = [loop.report for loop in loops if loop and loop.report]
         if len(reports) < len(loops):
             return

@@ -35,7 +35,7 @@ class Measurements:
         self.cpu_per_flow: dict[str, float] = {}
 
     def follow(self, site: Site | None) -> None:
-        spec = (site.pop.spec or site.pop.accepted_spec) if site else None
+        spec = site.pop.latest_valid_spec if site else None
         self._services = [s for s in site.services if s.spec and s.spec.autoscale] if site else []
         source = spec.prometheus if spec else None
         if source == self._source:

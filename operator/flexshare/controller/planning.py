@@ -29,7 +29,7 @@ class Planning:
     async def layout(self, site: Site, circumstances: Circumstances, *, moving: bool) -> Layout | None:
         """`moving` says that pods are still draining from earlier moves."""
         self.last_move = max(self.last_move, seconds_of(site.pop.status.get("lastMoveTime")))
-        spec = site.pop.spec or site.pop.accepted_spec
+        spec = site.pop.latest_valid_spec
         self._cooling = time.time() < self._calm_until(site)
         budget = spec.consolidation.max_moves if spec and not moving and not self._cooling else 0
         inputs = _fingerprint(site), circumstances
@@ -54,7 +54,7 @@ class Planning:
         return [self._calm_until(site)] if held_back and self._cooling else []
 
     def _calm_until(self, site: Site) -> float:
-        spec = site.pop.spec or site.pop.accepted_spec
+        spec = site.pop.latest_valid_spec
         return self.last_move + max(spec.consolidation.cooldown if spec else 0.0, _LEAST_COOLDOWN)
 
     def _plan(self, site: Site, circumstances: Circumstances) -> Layout | None:

@@ -22,7 +22,7 @@ from flexshare.decision.site import Site
 from flexshare.manifests import names
 from flexshare.manifests.conditions import State, conditions, timestamp
 from flexshare.manifests.layout import Layout
-from flexshare.manifests.rollout.observed import Observed
+from flexshare.manifests.rollout.observed import Observed, Pod
 from flexshare.manifests.rollout.recording import record_plan
 from flexshare.manifests.rollout.step import Step, next_step, withdraw_addresses
 from flexshare.manifests.service_status import refused_status
@@ -49,10 +49,10 @@ class PopLoop(Loop):
             return None if pop else await self._turn_away(None)
 
         # 1. A plan for what is asked now.
-        self._pop, site, observed = pop.key, snapshot.site_of(self.context.store, pop), self._observe()
+        self._pop, site, pods = pop.key, snapshot.site_of(self.context.store, pop), self._pods()
         self.measurements.follow(site)
-        avoidance = avoid_failures(site, observed.pods, time.time())
-        layout = await self._plan(site, avoidance, observed)
+        avoidance = avoid_failures(site, pods, time.time())
+        layout = await self._plan(site, avoidance, pods)
         if layout is None:
             await self._turn_away(pop)
             return []
@@ -90,12 +90,15 @@ class PopLoop(Loop):
         if self._pop:
             self.context.instruments.passes.labels(*self._pop, result).inc()
 
+    def _pods(self) -> list[Pod]:
+        return snapshot.pods_at(self.context.store, self.scope)
+
     def _observe(self) -> Observed:
         return snapshot.observe(self.context.store, self.scope, self.writer.refusals)
 
-    async def _plan(self, site: Site, avoidance: Avoidance, observed: Observed) -> Layout | None:
+    async def _plan(self, site: Site, avoidance: Avoidance, pods: list[Pod]) -> Layout | None:
         circumstances = Circumstances(avoidance.unavailable, desired_rates=self.measurements.desired_rates)
-        moving = any(names.is_ours(pod.owner, kinds.POP) and not pod.terminating for pod in observed.pods)
+        moving = any(names.is_ours(pod.owner, kinds.POP) and not pod.terminating for pod in pods)
         try:
             return await self._planning.layout(site, circumstances, moving=moving)
         except Exception as error:
@@ -111,7 +114,7 @@ class PopLoop(Loop):
         # Hand over pods, delete what is retired, create on the VMs so freed. Anything more is another's doing.
         for _ in range(3):
             # The first round sees the instances as the planner did, so it undoes no edit made since.
-            if not await self.writer.apply(record_plan(site, layout, self._observe().pods)):
+            if not await self.writer.apply(record_plan(site, layout, self._pods())):
                 break
             site = replace(site, instances=snapshot.own_instances(self.context.store, site.pop))
         return site
@@ -138,7 +141,8 @@ class PopLoop(Loop):
         refuse = pop_invalid if invalid else pop_not_found
         statuses = [
             (service, refused_status(service, refuse(service.pop), now, runs_elsewhere=self._runs_elsewhere(service)))
-            for service in filter(snapshot.is_live, services)
+            for service in services
+            if service.live
         ]
         await self.writer.apply(withdraw_addresses(self._observe(), ()))
         await self.publish(statuses)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from flexshare.api import kinds
-from flexshare.api.resource import CustomResource, Key, NetworkFunction, NetworkService, PointOfPresence, VNFInstance
+from flexshare.api.resource import Key, NetworkFunction, NetworkService, PointOfPresence, VNFInstance
 from flexshare.controller.store import EVERYWHERE, Namespace, Store, whole_namespace
 from flexshare.decision.site import Site, oldest_first
 from flexshare.manifests import names
@@ -12,12 +12,8 @@ from flexshare.manifests.rollout.observed import Address, Observed, Pod, Policy,
 from flexshare.manifests.writes import Subject
 
 
-def is_live(resource: CustomResource) -> bool:
-    return "deletionTimestamp" not in resource.metadata
-
-
 def pop_at(store: Store, scope: Key) -> PointOfPresence | None:
-    return next(filter(is_live, store.within(scope, PointOfPresence)), None)
+    return next((pop for pop in store.within(scope, PointOfPresence) if pop.live), None)
 
 
 def own_instances(store: Store, pop: PointOfPresence) -> tuple[VNFInstance, ...]:
@@ -32,8 +28,8 @@ def own_instances(store: Store, pop: PointOfPresence) -> tuple[VNFInstance, ...]
 
 
 def site_of(store: Store, pop: PointOfPresence) -> Site:
-    functions = filter(is_live, store.within(whole_namespace(pop.key.namespace), NetworkFunction))
-    services = oldest_first(filter(is_live, store.within(names.as_labelled(pop.key), NetworkService)))
+    functions = [f for f in store.within(whole_namespace(pop.key.namespace), NetworkFunction) if f.live]
+    services = oldest_first(s for s in store.within(names.as_labelled(pop.key), NetworkService) if s.live)
     tenants = {service.key.namespace for service in services}
     labels = {space.name: space.labels for space in store.within(EVERYWHERE, Namespace) if space.name in tenants}
     return Site(
@@ -41,9 +37,13 @@ def site_of(store: Store, pop: PointOfPresence) -> Site:
     )
 
 
+def pods_at(store: Store, scope: Key) -> list[Pod]:
+    return [pod for pod in store.within(scope, Pod) if pod.key.namespace == scope.namespace]
+
+
 def observe(store: Store, scope: Key, refusals: Mapping[Subject, State]) -> Observed:
     return Observed(
-        pods=[pod for pod in store.within(scope, Pod) if pod.key.namespace == scope.namespace],
+        pods=pods_at(store, scope),
         addresses=store.within(scope, Address),
         routes=store.within(scope, Route),
         policies=[policy for policy in store.within(scope, Policy) if policy.key.namespace == scope.namespace],

@@ -49,9 +49,7 @@ class Roster:
 
 
 def muster(site: Site, instances: list[PlannedInstance], observed: Observed) -> Roster:
-    stored = {
-        instance.key.name: instance for instance in site.instances if "deletionTimestamp" not in instance.metadata
-    }
+    stored = {instance.key.name: instance for instance in site.instances if instance.live}
     owners = {site.pop.uid, *(instance.uid for instance in stored.values())}
     pods = [pod for pod in observed.pods if names.is_ours(pod.owner, kinds.INSTANCE, kinds.POP)]
     doomed = {pod.uid for pod in pods if pod.terminating or not pod.owner or pod.owner["uid"] not in owners}

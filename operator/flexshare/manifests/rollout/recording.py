@@ -34,5 +34,5 @@ def record_plan(site: Site, layout: Layout, pods: list[Pod]) -> list[Write]:
     return writes + [
         delete(kinds.INSTANCE, instance.key, uid)
         for uid, instance in retired.items()
-        if uid not in owning and "deletionTimestamp" not in instance.metadata
+        if uid not in owning and instance.live
     ]

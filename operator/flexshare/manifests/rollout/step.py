@@ -41,7 +41,7 @@ def next_step(site: Site, layout: Layout, observed: Observed, dataplane: Datapla
 
     # 3. Pods grow and learn their tables at once, but shrink and end only behind the addresses.
     reachable = {key for key, routing in routings.items() if routing.reachable}
-    tender = Tender(site.pop, layout, dataplane, _routed(observed.routes), reachable, _growing(roster), now)
+    tender = Tender(layout, dataplane, _routed(observed.routes), reachable, _growing(roster), now)
     _tend(roster, tender)
 
     # 4. What can be promised now.

@@ -1,11 +1,11 @@
-"""The writes that bring one pod in line: its table, its CPU, its owner, its policy, or its end."""
+"""The writes that bring one pod in line: its table, its CPU, its owner, or its end."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from flexshare.api import kinds
-from flexshare.api.resource import Key, PointOfPresence
+from flexshare.api.resource import Key
 from flexshare.api.schema import Json
 from flexshare.dataplane.table import Table
 from flexshare.manifests import names
@@ -22,7 +22,6 @@ _RESTART_SECONDS = 15.0
 
 @dataclass(slots=True)
 class Tender:
-    pop: PointOfPresence
     layout: Layout
     dataplane: Dataplane
     # The services whose address leads to each pod, by its uid.
